@@ -1,0 +1,1 @@
+"""Compiled kernels. The Python layer imports these; they never import it."""

@@ -1,0 +1,113 @@
+"""Send a boxed or vertical problem to the dense kernels, the sparse methods or the last resorts."""
+
+from __future__ import annotations
+
+import math
+import time
+from dataclasses import replace
+
+from lcpkit import _dense
+from lcpkit._input import as_dense
+from lcpkit._kernels.solution import Solution
+from lcpkit._kernels.status import Status
+from lcpkit._settings import SEARCH_SECONDS, Settings
+from lcpkit._system import System
+
+# Each method, with the keys of its options.
+METHODS: dict[str, tuple[str, ...]] = {
+    "auto": (),
+    "lemke": ("covering_vector",),
+    "block_pivot": (),
+    "murty": (),
+    "cottle_dantzig": (),
+    "mohan": ("covering_vector",),
+    "chandrasekaran": (),
+    "tridiagonal": (),
+    "multilevel": (),
+    "gauss_seidel": ("relaxation",),
+    "interior_point": (),
+    "branch": (),
+}
+VERTICAL_METHODS = {
+    name: METHODS[name] for name in ("auto", "lemke", "block_pivot", "murty", "branch")
+}
+_SPARSE_ONLY = {"tridiagonal", "multilevel"}
+_DENSE_ONLY = {"lemke", "murty", "cottle_dantzig", "mohan"}
+
+_SMALL_ENTRIES = 100**2  # up to here the dense kernels beat the overhead of the sparse ones
+_MODEST_ENTRIES = 2000**2  # up to here a dense copy is a fair price for a verdict
+
+
+def solve(system: System, settings: Settings) -> Solution:
+    """Solve by the method that `settings` names."""
+    if settings.exact:
+        from lcpkit import _exact
+
+        return _exact.solve(system, settings)
+    if settings.method == "branch":
+        from lcpkit._enumeration import branch
+
+        return branch(system, settings)
+    result = _solve_directly(system, settings)
+    return follow_up(system, settings, result) if settings.method == "auto" else result
+
+
+def _entries(system: System) -> int:
+    return system.size * len(system.q)
+
+
+def _as_dense(system: System) -> System:
+    return replace(system, matrix=as_dense(system.matrix, "M")) if system.is_sparse else system
+
+
+def _solve_directly(system: System, settings: Settings) -> Solution:
+    method = settings.method
+    if method not in _SPARSE_ONLY and (
+        not system.is_sparse
+        or method in _DENSE_ONLY
+        or (method in ("auto", "chandrasekaran") and _entries(system) <= _SMALL_ENTRIES)
+    ):
+        _dense.require_room(system, method)
+        return _dense.solve(_as_dense(system), settings)
+
+    from scipy.sparse import csr_array
+
+    from lcpkit import _sparse
+
+    if not system.is_sparse:
+        system = replace(system, matrix=csr_array(system.matrix))
+    result = _sparse.solve(system, settings)
+    if (
+        method == "auto"
+        and result.status is Status.INCONCLUSIVE
+        and _entries(system) <= _MODEST_ENTRIES
+    ):
+        return _dense.solve(_as_dense(system), settings)
+    return result
+
+
+def follow_up(system: System, settings: Settings, result: Solution) -> Solution:
+    """The end of `auto`: after an inconclusive result, a complete search and exact pivoting."""
+    if result.status is not Status.INCONCLUSIVE or (
+        system.is_sparse and _entries(system) > _MODEST_ENTRIES
+    ):
+        return result
+
+    from lcpkit import _exact
+    from lcpkit._enumeration import branch
+
+    system = _as_dense(system)
+    limited_by_default = math.isinf(settings.deadline)
+    if limited_by_default:
+        settings = replace(settings, deadline=time.monotonic() + SEARCH_SECONDS)
+    share = replace(settings, deadline=time.monotonic() + settings.seconds_left() / 10)
+    precise = _exact.last_resort(system, share)
+    if precise.status in (Status.SOLVED, Status.INFEASIBLE):
+        return precise
+    searched = branch(system, settings)
+    if searched.status is Status.LIMIT and limited_by_default and settings.seconds_left() <= 0:
+        return searched._replace(
+            message=f"The complete search reached its default limit of {SEARCH_SECONDS:g} "
+            "seconds; pass a larger time_limit to let it go on."
+        )
+    return searched

@@ -1,0 +1,114 @@
+"""A validated boxed or vertical LCP, and the check that every answer to it goes through."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from lcpkit._input import as_fractions
+from lcpkit._kernels import dense
+from lcpkit._kernels.solution import INFEASIBLE_MESSAGE, SOLVED_MESSAGE, Solution
+from lcpkit._kernels.status import Status
+from lcpkit._types import Data, ExactArray, FloatArray, IndexArray, Matrix
+
+if TYPE_CHECKING:
+    from lcpkit._settings import Settings
+
+INACCURATE_MESSAGE = "The method ended with too little accuracy; try exact=True or a larger tol."
+
+
+class RationalData(NamedTuple):
+    """The caller's data taken literally: dense arrays of Fractions, and infinite float bounds."""
+
+    matrix: ExactArray
+    q: ExactArray
+    lower: ExactArray
+    upper: ExactArray
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """w = matrix @ z + q, with the rows starts[j]:starts[j + 1] complementary to z[j].
+
+    `starts` is None for a square problem. Otherwise the bounds are 0 and infinity. The arrays
+    may be the caller's own, and are never written to.
+    """
+
+    matrix: Matrix
+    q: FloatArray
+    lower: FloatArray
+    upper: FloatArray
+    starts: IndexArray | None = None
+    source: tuple[Data, Data, Data, Data] | None = None  # the same four, as the caller gave them
+
+    @property
+    def size(self) -> int:
+        """The number of unknowns."""
+        return len(self.lower)
+
+    @property
+    def is_sparse(self) -> bool:
+        return not isinstance(self.matrix, np.ndarray)
+
+    @property
+    def has_bounds(self) -> bool:
+        """Whether any bound differs from 0 <= z < infinity."""
+        return bool(self.lower.any() or (self.upper < np.inf).any())
+
+    def rational(self) -> RationalData:
+        floats: tuple[Any, ...] = self.matrix, self.q, self.lower, self.upper
+        pairs = zip(self.source or floats, floats, strict=True)
+        return RationalData(*(as_fractions(given, clean.shape) for given, clean in pairs))
+
+    def measure(self, z: FloatArray) -> tuple[FloatArray, float, float]:
+        """w at z, with the `residual` and `strict` figures of `_kernels/verdict.pxd`."""
+        if isinstance(self.matrix, np.ndarray):
+            return dense.measure(self.matrix, self.q, self.lower, self.upper, self.starts, z)
+        from lcpkit._sparse import verdict
+
+        return verdict.measure(self, z)
+
+    def residual(self, z: FloatArray) -> float:
+        return self.measure(z)[1]
+
+    def refutes(self, y: FloatArray) -> bool:
+        """Whether y, one multiplier for each row, is a Farkas vector."""
+        if isinstance(self.matrix, np.ndarray):
+            return dense.refutes(self.matrix, self.q, self.lower, self.upper, self.starts, y)
+        from lcpkit._sparse import verdict
+
+        return verdict.refutes(self, y)
+
+    def conclude(
+        self,
+        z: FloatArray | None,
+        settings: Settings,
+        *,
+        method: str,
+        iterations: int,
+        farkas: FloatArray | None = None,
+        otherwise: Status = Status.INCONCLUSIVE,
+        message: str = INACCURATE_MESSAGE,
+    ) -> Solution:
+        """`infeasible` if `farkas` checks, `solved` if z does, else `otherwise` with `message`."""
+        if z is None or not np.isfinite(z).all():
+            z = np.zeros(self.size)
+        z = np.clip(z, self.lower, self.upper)
+        w, residual, strict = self.measure(z)
+        certificate = None
+        if farkas is not None and self.refutes(farkas):
+            otherwise, message, certificate = Status.INFEASIBLE, INFEASIBLE_MESSAGE, farkas
+        elif strict <= settings.tol:
+            otherwise, message = Status.SOLVED, SOLVED_MESSAGE
+        return Solution(
+            z=z,
+            w=w,
+            status=otherwise,
+            message=message,
+            residual=strict if residual <= settings.tol < strict else residual,
+            method=method,
+            iterations=iterations,
+            certificate=certificate,
+        )
