@@ -1,0 +1,16 @@
+"""Property tests draw the same examples on every run; ``--hypothesis-profile=explore`` does not."""
+
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "repeatable",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=100,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.register_profile(
+    "explore", settings.get_profile("repeatable"), derandomize=False, max_examples=3000
+)
+settings.load_profile("repeatable")
