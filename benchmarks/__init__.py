@@ -1,0 +1,1 @@
+"""Speed, memory and reliability measurements; not part of the installed package."""

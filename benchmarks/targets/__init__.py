@@ -1,0 +1,1 @@
+"""One module for each area, whose ``TARGETS`` list ``benchmarks/compare.py`` measures."""
