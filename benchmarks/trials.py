@@ -25,27 +25,32 @@ class Problem:
     methods: tuple[str, ...] = METHODS
 
 
+def _below(rng, count, shape=None):
+    """Whole numbers from 0 to count - 1; several times quicker than ``rng.integers``."""
+    return int(count * rng.random()) if shape is None else (count * rng.random(shape)).astype(int)
+
+
 def _size(rng):
     """Mostly small, where ties are dense; sometimes large enough to reach the LAPACK paths."""
     draw = rng.random()
-    return int(rng.integers(2, 13 if draw < 0.85 else 41 if draw < 0.995 else 130))
+    return 2 + _below(rng, 11 if draw < 0.88 else 39 if draw < 0.997 else 128)
 
 
 def _integers(rng, shape, limit=2):
-    return rng.integers(-limit, limit + 1, shape).astype(float)
+    return np.floor((2 * limit + 1) * rng.random(shape)) - limit
 
 
 def _bounds(rng, n):
     lower = _integers(rng, n)
-    upper = lower + rng.integers(4, size=n)
+    upper = lower + _below(rng, 4, n)
     lower[rng.random(n) < 0.3] = -np.inf
     upper[rng.random(n) < 0.5] = np.inf
     return {"lower": lower, "upper": upper}
 
 
-def _amounts(rng, n):
+def _amounts(rng, shape):
     """Nonnegative numbers, many of them zero or equal."""
-    return rng.integers(3, size=n) * (1.0 if rng.random() < 0.5 else rng.random(n))
+    return _below(rng, 3, shape) * (1.0 if rng.random() < 0.5 else rng.random(shape))
 
 
 def _planted(rng, M, methods=METHODS):
@@ -53,8 +58,9 @@ def _planted(rng, M, methods=METHODS):
     n = len(M)
     form = _bounds(rng, n) if rng.random() < 1 / 3 else {}
     lower, upper = form.get("lower", 0), form.get("upper", np.inf)
-    z = np.clip(_amounts(rng, n) - _amounts(rng, n), lower, upper)
-    w = _amounts(rng, n) * (z == lower) - _amounts(rng, n) * (z == upper)
+    up, down, push, pull = _amounts(rng, (4, n))
+    z = np.minimum(np.maximum(up - down, lower), upper)
+    w = push * (z == lower) - pull * (z == upper)
     return Problem(M, w - M @ z, form, "solved", methods)
 
 
@@ -64,7 +70,7 @@ def _skew(rng, n):
 
 
 def integer(rng):
-    n, limit = rng.integers(1, 7), rng.integers(1, 4)
+    n, limit = 1 + _below(rng, 6), 1 + _below(rng, 3)
     M = _integers(rng, (n, n), limit) * (rng.random((n, n)) < rng.uniform(0.4, 1.4))
     return Problem(M, _integers(rng, n, limit), methods=(*METHODS, "branch"))
 
@@ -76,7 +82,7 @@ def integer_boxed(rng):
 
 
 def integer_vertical(rng):
-    blocks = rng.integers(1, 4, rng.integers(1, 5)).tolist()
+    blocks = (1 + _below(rng, 3, 1 + _below(rng, 4))).tolist()
     N, q = _integers(rng, (sum(blocks), len(blocks))), _integers(rng, sum(blocks)) + 1
     return Problem(N, q, {"blocks": blocks}, methods=(*VERTICAL_METHODS, "branch"))
 
@@ -84,21 +90,21 @@ def integer_vertical(rng):
 def degenerate(rng):
     n = _size(rng)
     factor = _integers(rng, (n, n), 1)
-    return _planted(rng, factor @ factor.T + np.eye(n) + rng.integers(3) * _skew(rng, n))
+    return _planted(rng, factor @ factor.T + np.eye(n) + _below(rng, 3) * _skew(rng, n))
 
 
 def singular(rng):
     n = _size(rng)
-    shape = n, rng.integers(1, n)
+    shape = n, 1 + _below(rng, n - 1)
     factor = _integers(rng, shape, 1) if rng.random() < 0.5 else rng.standard_normal(shape)
     if rng.random() < 0.5:
-        factor = factor[rng.integers(n, size=n)]  # the same contact, found more than once
+        factor = factor[_below(rng, n, n)]  # the same contact, found more than once
     return _planted(rng, factor @ factor.T)
 
 
 def linear_program(rng):
     n = _size(rng)
-    k = rng.integers(1, n)
+    k = 1 + _below(rng, n - 1)
     M = np.zeros((n, n))
     M[k:, :k] = _integers(rng, (n - k, k)) * (1 if rng.random() < 0.5 else rng.random((n - k, k)))
     M -= M.T
@@ -113,22 +119,22 @@ def ill_conditioned(rng):
     if rng.random() < 0.1:
         return _planted(rng, 1 / (1 + np.add.outer(np.arange(n), np.arange(n))))
     axes = np.linalg.qr(rng.standard_normal((n, n)))[0]
-    return _planted(rng, axes * np.geomspace(1, 10 ** -rng.uniform(4, 16), n) @ axes.T)
+    return _planted(rng, axes * 10 ** (-rng.uniform(4, 16) * np.arange(n) / (n - 1)) @ axes.T)
 
 
 def infeasible(rng):
     """Semidefinite, Z or arbitrary, with y >= 0, M'y <= 0 and q'y = -1 in exact arithmetic."""
     n = _size(rng)
-    y = rng.integers(3, size=n).astype(float)
-    row = rng.integers(n)
+    y = _below(rng, 3, n).astype(float)
+    row = _below(rng, n)
     y[row] = 1
-    kind = rng.integers(3)
-    M = _integers(rng, (n, rng.integers(1, n + 1) if kind == 0 else n))
+    kind = _below(rng, 3)
+    M = _integers(rng, (n, 1 + _below(rng, n) if kind == 0 else n))
     if kind == 1:
         M, y = -abs(M), np.ones(n)
         M -= np.diag(y @ M)
     else:
-        M[row] -= y @ M + (kind == 2) * rng.integers(2, size=M.shape[1])
+        M[row] -= y @ M + (kind == 2) * _below(rng, 2, M.shape[1])
     q = _integers(rng, n)
     q[row] -= y @ q + 1
     methods = METHODS + Z_METHODS if kind == 1 else METHODS
@@ -136,7 +142,7 @@ def infeasible(rng):
 
 
 def indefinite(rng):
-    n = rng.integers(2, 13)
+    n = 2 + _below(rng, 11)
     M = rng.standard_normal((n, n)) if rng.random() < 0.5 else _integers(rng, (n, n))
     return _planted(rng, M + M.T if rng.random() < 0.3 else M, (*METHODS, "branch"))
 
@@ -145,7 +151,8 @@ def z_matrix(rng):
     """Diagonally dominant, singular, or neither."""
     n = _size(rng)
     M = -abs(_integers(rng, (n, n))) * (rng.random((n, n)) < rng.uniform(0.1, 1))
-    M -= np.diag(M.sum(axis=1) - rng.integers(-(n < 13), 2) * rng.integers(2, size=n))
+    dominance = 1 - _below(rng, 3 if n < 13 else 2)
+    M -= np.diag(M.sum(axis=1) - dominance * _below(rng, 2, n))
     problem = _planted(rng, M)
     problem.methods += () if problem.form else Z_METHODS
     return problem
@@ -153,16 +160,16 @@ def z_matrix(rng):
 
 def vertical(rng):
     """Dominant blocks of any sign or of Z sign, or a few arbitrary blocks."""
-    kind = rng.integers(3)
-    n = rng.integers(2, 8) if kind == 2 else _size(rng)
-    blocks = rng.integers(1, 4, n)
+    kind = _below(rng, 3)
+    n = 2 + _below(rng, 6) if kind == 2 else _size(rng)
+    blocks = 1 + _below(rng, 3, n)
     owner = np.repeat(np.arange(n), blocks)
     N = _integers(rng, (len(owner), n))
     if kind < 2:
         N = -abs(N) if kind else N
         N[np.arange(len(owner)), owner] = abs(N).sum(axis=1) + 1
     z, w = _amounts(rng, n), _amounts(rng, len(owner))
-    w[(np.cumsum(blocks) - 1 - rng.integers(blocks))[z > 0]] = 0
+    w[(np.cumsum(blocks) - 1 - _below(rng, blocks, n))[z > 0]] = 0
     return Problem(N, w - N @ z, {"blocks": blocks.tolist()}, "solved", VERTICAL_METHODS)
 
 
@@ -194,7 +201,7 @@ class Trial:
         if units < 0.2:
             self.rows, self.columns = 10 ** rng.uniform(-6, 6, m), 10 ** rng.uniform(-6, 6, n)
         elif units < 0.3:
-            self.rows *= (0.1, 0.1, 1e-20, 1e20)[rng.integers(4)]
+            self.rows *= (0.1, 0.1, 1e-20, 1e20)[_below(rng, 4)]
         self.M = self.rows[:, None] * problem.M * self.columns
         self.q = self.rows * problem.q
         self.form = {
@@ -203,7 +210,7 @@ class Trial:
         }
         self.settings = {}
         if method < 0.2:
-            self.settings["method"] = problem.methods[rng.integers(len(problem.methods))]
+            self.settings["method"] = problem.methods[_below(rng, len(problem.methods))]
         if start < 0.1:
             self.settings["warm_start"] = _amounts(rng, n) / self.columns
         if storage < 0.01:

@@ -110,3 +110,12 @@ def load_lcp(path):
     form = {name: arrays[name] for name in ("lower", "upper") if name in arrays}
     status = "infeasible" if path.stem in INFEASIBLE_SHARED else "solved"
     return arrays["M"], arrays["q"], form, status
+
+
+def reorderings(M, q, form, *, count):
+    """A square problem as given, and then with its variables in seeded random orders."""
+    yield M, q, form
+    rng = np.random.default_rng(len(q))
+    for _ in range(count - 1):
+        order = rng.permutation(len(q))
+        yield M[np.ix_(order, order)], q[order], {name: form[name][order] for name in form}
