@@ -1,0 +1,117 @@
+"""A boxed or vertical LCP in rational numbers, and the exact checks of its answers."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from lcpkit._exact.integers import Poll, Rows, Vector, dot, over_common_denominator
+from lcpkit._input import as_fractions, is_sparse
+from lcpkit._resources import require_memory
+from lcpkit._system import System
+
+Point = list[Fraction]
+
+
+class RationalLCP:
+    """w[i] = rows[i] . (z, 1) / scales[i]; infinite bounds are floats, the others Fractions."""
+
+    def __init__(
+        self,
+        affine_rows: Iterable[Vector],
+        lower: Sequence[Any],
+        upper: Sequence[Any],
+        starts: Sequence[int],
+        poll: Poll,
+    ) -> None:
+        self.rows: Rows = []
+        self.scales: list[int] = []
+        for row in affine_rows:
+            poll()
+            integers, scale = over_common_denominator(row)
+            self.rows.append(integers)
+            self.scales.append(scale)
+        self.lower, self.upper = lower, upper
+        self.blocks = [range(*ends) for ends in pairwise(starts)]
+
+    @classmethod
+    def literal(cls, system: System, poll: Poll) -> RationalLCP:
+        """Take the caller's own numbers at their exact values."""
+        m, n = system.matrix.shape
+        require_room(system)
+        matrix, q, lower, upper = system.source or (
+            system.matrix,
+            system.q,
+            system.lower,
+            system.upper,
+        )
+        if is_sparse(matrix):
+            rows: Iterable[Any] = as_fractions(matrix, (m, n))
+        else:  # a row at a time, so that a time limit can stop it
+            entries = np.asarray(matrix, dtype=object).reshape(m, n)
+            rows = (as_fractions(row, (n,)) for row in entries)
+        low, high = as_fractions(lower, (n,)), as_fractions(upper, (n,))
+        if (low > high).any():  # by less than floating point could see
+            index = np.argmax(low > high)
+            raise ValueError(f"lower must not exceed upper, but does at index {index}")
+        affine = ([*row, last] for row, last in zip(rows, as_fractions(q, (m,)), strict=True))
+        return cls(affine, low.tolist(), high.tolist(), block_starts(system), poll)
+
+    def clip(self, z: Vector) -> Point:
+        """Return the point of the box that is nearest to z."""
+        entries = zip(z, self.lower, self.upper, strict=True)
+        return [min(max(Fraction(entry), low), high) for entry, low, high in entries]
+
+    def slacks(self, z: Point, poll: Poll) -> Point:
+        """Return w at z."""
+        homogeneous, denominator = over_common_denominator([*z, 1])
+        w = []
+        for row, scale in zip(self.rows, self.scales, strict=True):
+            poll()
+            w.append(Fraction(dot(row, homogeneous), scale * denominator))
+        return w
+
+    def is_solution(self, z: Point, w: Point) -> bool:
+        """Whether z, whose slacks are w, solves the problem."""
+        for entry, low, high, block in zip(z, self.lower, self.upper, self.blocks, strict=True):
+            least = min(w[i] for i in block)
+            if entry < low or entry > high:
+                return False
+            if (least > 0 and entry > low) or (least < 0 and entry < high):
+                return False
+        return True
+
+    def is_refuted_by(self, y: Point, poll: Poll) -> bool:
+        """Whether y'w is nonnegative at any feasible point, yet negative on the whole box."""
+        for low, high, block in zip(self.lower, self.upper, self.blocks, strict=True):
+            if any((y[i] > 0 and high < math.inf) or (y[i] < 0 and low > -math.inf) for i in block):
+                return False
+        weights, _ = over_common_denominator(a / b for a, b in zip(y, self.scales, strict=True))
+        peak = Fraction(0)
+        columns = zip(*self.rows, strict=True)
+        for column, low, high in zip(columns, [*self.lower, 1], [*self.upper, 1], strict=False):
+            poll()
+            if slope := dot(weights, column):
+                bound = high if slope > 0 else low
+                if not is_finite(bound):
+                    return False
+                peak += slope * bound
+        return peak < 0
+
+
+def is_finite(bound: Fraction | float) -> bool:
+    return -math.inf < bound < math.inf
+
+
+def block_starts(system: System) -> Sequence[int]:
+    return range(system.size + 1) if system.starts is None else system.starts.tolist()
+
+
+def require_room(system: System) -> None:
+    """Refuse a problem whose dense integer rows cannot fit in memory."""
+    require_memory(120 * len(system.q) * system.size, "exact arithmetic on this problem")
