@@ -1,0 +1,20 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from lcpkit._kernels.sparse.rows import Rows
+
+_Floats = NDArray[np.float64]
+
+def project(
+    rows: Rows,
+    reciprocal: _Floats,
+    q: _Floats,
+    lower: _Floats,
+    upper: _Floats,
+    x: _Floats,
+    basis: NDArray[np.intc],
+    sweeps: int,
+    relaxation: float,
+    alternate: bool,
+) -> float: ...
+def smooth(rows: Rows, reciprocal: _Floats, b: _Floats, x: _Floats, backwards: bool) -> None: ...

@@ -1,0 +1,29 @@
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+_Floats = NDArray[np.float64]
+_Ints = NDArray[np.intc]
+
+LOWER: int
+UPPER: int
+
+class Survey:
+    least_own: float
+    largest_entry: float
+    positive_sum: float
+    negative_sum: float
+    bandwidth: int
+    chained: bool
+    column_scale: _Floats
+    largest_scale: float
+
+class Rows:
+    def __init__(
+        self, matrix: csr_array[np.float64], starts: NDArray[np.intp] | None = None
+    ) -> None: ...
+    def survey(self) -> Survey: ...
+    def own_entries(self) -> _Floats: ...
+    def scaled_data(self, row_scale: _Floats, column_scale: _Floats) -> _Floats: ...
+    def components(self) -> tuple[int, _Ints]: ...
+    def submatrix(self, basis: _Ints) -> tuple[_Floats, _Ints, _Ints]: ...

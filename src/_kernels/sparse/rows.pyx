@@ -1,0 +1,180 @@
+"""A sparse matrix as the kernels see it, and what a pass over its entries reveals."""
+
+from libc.math cimport INFINITY, fabs
+from libc.stdint cimport int64_t
+from libc.string cimport memcpy
+
+import numpy as np
+
+LOWER = AT_LOWER
+UPPER = AT_UPPER
+
+
+cdef inline int64_t exponent(double x) noexcept nogil:
+    """floor(log2(|x|)), read from the bits because `frexp` would double the cost of a survey."""
+    cdef int64_t bits
+    memcpy(&bits, &x, 8)
+    return ((bits >> 52) & 2047) - 1023
+
+
+cdef inline double power_of_two(int64_t power) noexcept nogil:
+    cdef int64_t bits = (min(max(power, -1022), 1023) + 1023) << 52
+    cdef double x
+    memcpy(&x, &bits, 8)
+    return x
+
+
+cdef inline int find_root(int* parent, int j) noexcept nogil:
+    while parent[j] != j:
+        parent[j] = parent[parent[j]]
+        j = parent[j]
+    return j
+
+
+cdef class Survey:
+    """What `Rows.survey` found. A row's own entry is the one in the column of its block."""
+
+    cdef readonly double least_own
+    cdef readonly double largest_entry
+    cdef readonly double positive_sum   # of the entries that are not own
+    cdef readonly double negative_sum   # likewise, as a magnitude
+    cdef readonly Py_ssize_t bandwidth  # counting stored zeros
+    cdef readonly bint chained          # each block touches an earlier one, so all are connected
+    cdef readonly object column_scale   # powers of two near 1 / sqrt(the largest own entry)
+    cdef readonly double largest_scale
+
+
+cdef class Rows:
+    """A view of a CSR array with 32-bit indices, and of the offsets of its blocks of rows."""
+
+    def __init__(self, matrix, const Py_ssize_t[::1] starts=None):
+        cdef const int[::1] indptr = matrix.indptr, indices = matrix.indices
+        cdef const double[::1] data = matrix.data
+        self.arrays = indptr, indices, data, starts
+        self.csr.m, self.csr.n = matrix.shape
+        self.csr.indptr = &indptr[0]
+        self.csr.indices = &indices[0] if indices.shape[0] else NULL
+        self.csr.data = &data[0] if data.shape[0] else NULL
+        if starts is not None:
+            self.csr.starts = &starts[0]
+
+    def survey(self):
+        """Everything that the choice of a method needs, in one pass."""
+        cdef Csr a = self.csr
+        cdef Survey found = Survey()
+        found.column_scale = np.empty(a.n)
+        cdef double[::1] scale = found.column_scale
+        cdef double least_own = INFINITY, largest = 0, total = 0, magnitude = 0, largest_scale = 0
+        cdef double own, block_own, entry, row_total, row_magnitude, row_largest
+        cdef Py_ssize_t i, j, k, column, bandwidth = 0, links = 0
+        cdef bint linked, outside = False
+        with nogil:
+            for j in range(a.n):
+                block_own, linked = 0, False
+                for i in range(first_row(&a, j), first_row(&a, j + 1)):
+                    own = row_total = row_magnitude = row_largest = 0
+                    for k in range(a.indptr[i], a.indptr[i + 1]):
+                        column, entry = a.indices[k], a.data[k]
+                        if column == j:
+                            own = entry
+                            continue
+                        outside |= <size_t>column >= <size_t>a.n
+                        linked |= column < j and entry != 0
+                        bandwidth = max(bandwidth, column - j, j - column)
+                        row_largest = max(row_largest, fabs(entry))
+                        row_total += fabs(entry) + entry
+                        row_magnitude += fabs(entry) - entry
+                    total += row_total
+                    magnitude += row_magnitude
+                    largest = max(largest, max(row_largest, fabs(own)))
+                    least_own = min(least_own, own)
+                    block_own = max(block_own, fabs(own))
+                links += linked
+                scale[j] = power_of_two(-((exponent(block_own) + 1) >> 1)) if block_own else 1
+                largest_scale = max(largest_scale, scale[j])
+        if outside:
+            raise ValueError("the sparse matrix has a column index outside its shape")
+        found.least_own, found.largest_entry = least_own, largest
+        found.positive_sum, found.negative_sum = total / 2, magnitude / 2
+        found.bandwidth, found.chained = bandwidth, links >= a.n - 1
+        found.largest_scale = largest_scale
+        return found
+
+    def own_entries(self):
+        """The entry of each row in the column of its block: for a square matrix, the diagonal."""
+        cdef Csr a = self.csr
+        cdef Py_ssize_t i, j, k
+        entries = np.zeros(a.m)
+        cdef double[::1] own = entries
+        with nogil:
+            for j in range(a.n):
+                for i in range(first_row(&a, j), first_row(&a, j + 1)):
+                    for k in range(a.indptr[i], a.indptr[i + 1]):
+                        if a.indices[k] == j:
+                            own[i] = a.data[k]
+        return entries
+
+    def scaled_data(self, row_scale, column_scale):
+        """The entries of diag(row_scale) @ matrix @ diag(column_scale)."""
+        cdef Csr a = self.csr
+        cdef const double* left = floats(row_scale, a.m)
+        cdef const double* right = floats(column_scale, a.n)
+        cdef Py_ssize_t i, k
+        entries = np.empty(a.indptr[a.m])
+        cdef double[::1] data = entries
+        with nogil:
+            for i in range(a.m):
+                for k in range(a.indptr[i], a.indptr[i + 1]):
+                    data[k] = left[i] * a.data[k] * right[a.indices[k]]
+        return entries
+
+    def components(self):
+        """The number of connected components, and the one that each variable is in."""
+        cdef Csr a = self.csr
+        cdef Py_ssize_t k
+        cdef int j, root, other, count = 0
+        labels = np.arange(a.n, dtype=np.intc)
+        cdef int[::1] parent = labels
+        with nogil:
+            for j in range(a.n):
+                root = find_root(&parent[0], j)
+                for k in range(a.indptr[first_row(&a, j)], a.indptr[first_row(&a, j + 1)]):
+                    if a.data[k] != 0:
+                        other = find_root(&parent[0], a.indices[k])
+                        parent[max(root, other)] = min(root, other)
+                        root = min(root, other)
+            # A parent comes before its children, so it has its label by the time they ask.
+            for j in range(a.n):
+                if parent[j] == j:
+                    parent[j] = count
+                    count += 1
+                else:
+                    parent[j] = parent[parent[j]]
+        return count, labels
+
+    def submatrix(self, const int[::1] basis):
+        """The CSR arrays of the rows that a basis holds, in the columns that it leaves free."""
+        cdef Csr a = self.csr
+        cdef Py_ssize_t j, k, count = 0, room = 0
+        cdef int filled = 0
+        if basis.shape[0] != a.n:
+            raise ValueError("the basis must have one entry for each column")
+        cdef int[::1] place = np.empty(a.n, dtype=np.intc)
+        for j in range(a.n):
+            place[j] = -1
+            if basis[j] >= 0:
+                place[j] = count
+                count += 1
+                room += a.indptr[basis[j] + 1] - a.indptr[basis[j]]
+        arrays = np.empty(room), np.empty(room, dtype=np.intc), np.zeros(count + 1, dtype=np.intc)
+        cdef double[::1] data = arrays[0]
+        cdef int[::1] indices = arrays[1], indptr = arrays[2]
+        with nogil:
+            for j in range(a.n):
+                if basis[j] >= 0:
+                    for k in range(a.indptr[basis[j]], a.indptr[basis[j] + 1]):
+                        if place[a.indices[k]] >= 0 and a.data[k] != 0:
+                            data[filled], indices[filled] = a.data[k], place[a.indices[k]]
+                            filled += 1
+                    indptr[place[j] + 1] = filled
+        return arrays[0][:filled], arrays[1][:filled], arrays[2]

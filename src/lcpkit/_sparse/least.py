@@ -1,0 +1,87 @@
+"""Z-matrices: the least feasible point, which solves the problem, or a Farkas vector."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from lcpkit._kernels.sparse.rows import LOWER
+from lcpkit._sparse import farkas
+from lcpkit._sparse.arrays import Basis, largest
+from lcpkit._sparse.equations import Equations, Means
+from lcpkit._sparse.pivot import basic_point, exchanged
+from lcpkit._sparse.run import Run
+from lcpkit._types import FloatArray, IndexArray
+
+
+def is_least(run: Run, equations: Equations, x: FloatArray) -> bool:
+    """Whether a solution is below every feasible point, as it is if its block is a K-matrix."""
+    return equations.is_k_matrix(run, equations.select(run, run.problem.basis_at(x)))
+
+
+def refute_by_perron(run: Run, basis: Basis) -> bool:
+    """Try the left null vector of a singular block, as for a floating body with a net load."""
+    block = Equations(Means.DIRECT).select(run, basis)
+    factor, vector = block.factor(run.settings), np.ones(len(block.free))
+    for _ in range(3):
+        vector = factor.apply(vector, transposed=True)
+        vector /= largest(vector)
+    y = np.zeros(len(run.problem.q))
+    y[block.held] = np.abs(vector)
+    return farkas.certify(run, y)
+
+
+def _refute_by_row(run: Run, equations: Equations, basis: Basis, row: int) -> bool:
+    """Combine a negative row that no free variable can raise with the rows of the basis."""
+    block = equations.select(run, basis)
+    y = np.zeros(len(run.problem.q))
+    y[row] = 1
+    entries = (run.problem.operator.matrix.T @ y)[block.free]
+    y[block.held] = np.maximum(block.factor(run.settings).solve(-entries, transposed=True), 0)
+    return farkas.certify(run, y)
+
+
+def _longest_prefix(
+    run: Run, equations: Equations, basis: Basis, proposal: Basis, changes: IndexArray
+) -> tuple[Basis, int]:
+    """The basis after as many of the changes as keep its block a K-matrix, and their number."""
+    good, bad, count = 0, len(changes) + 1, len(changes)
+    best = basis
+    while bad - good > 1:
+        trial = basis.copy()
+        trial[changes[:count]] = proposal[changes[:count]]
+        if equations.is_k_matrix(run, equations.select(run, trial)):
+            good, best = count, trial
+        else:
+            bad = count
+        count = (good + bad) // 2
+    return best, good
+
+
+def chandrasekaran(run: Run, basis: Basis | None = None) -> bool:
+    """Climb from the lower bounds, holding every negative row at zero at once.
+
+    Each basis is a K-matrix, so no step passes a feasible point. A first `basis` must be one too,
+    and lie on that climb.
+    """
+    run.method = "chandrasekaran"
+    run.forget()
+    problem, equations = run.problem, Equations(Means.DIRECT)
+    if basis is None:
+        basis = np.full(problem.size, LOWER, dtype=np.intc)
+    x, corrections = problem.lower, 0
+    while corrections <= 2:
+        x = problem.clip(basic_point(run, equations, basis, x))
+        if run.offer(x):
+            return True
+        proposal = exchanged(run, basis, x)
+        changes = np.flatnonzero(proposal != basis)
+        if not len(changes):
+            corrections += 1
+            continue
+        run.spend()
+        basis, taken = _longest_prefix(run, equations, basis, proposal, changes)
+        if taken < len(changes):
+            if _refute_by_row(run, equations, basis, proposal[changes[taken]]):
+                return True
+            corrections += 1
+    return False

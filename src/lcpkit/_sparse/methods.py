@@ -1,0 +1,158 @@
+"""One solve from end to end: into equilibrated units, through a method, and back to the check."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+
+from lcpkit._kernels.solution import Solution
+from lcpkit._kernels.status import Status
+from lcpkit._settings import Settings
+from lcpkit._sparse import least, multigrid, policy
+from lcpkit._sparse.arrays import Basis, largest, powers_of_two
+from lcpkit._sparse.demands import require_fit
+from lcpkit._sparse.equations import Equations
+from lcpkit._sparse.interior import interior_point
+from lcpkit._sparse.newton import gauss_seidel
+from lcpkit._sparse.pivot import block_pivot
+from lcpkit._sparse.problem import Problem
+from lcpkit._sparse.run import LimitReached, Run, require_iteration
+from lcpkit._sparse.tridiagonal import eliminate
+from lcpkit._sparse.verdict import SurveyedSystem
+from lcpkit._system import System
+from lcpkit._types import FloatArray
+
+_SWEEP_LIMIT = 100_000
+_OUT_OF_MEMORY = "A factorisation ran out of memory; z is the best point so far."
+
+
+def solve(system: System, settings: Settings) -> Solution:
+    """Solve a sparse boxed or vertical problem by the method that `settings` names."""
+    return solve_surveyed(SurveyedSystem.of(system), settings)
+
+
+def solve_surveyed(
+    system: SurveyedSystem, settings: Settings, equations: Equations | None = None
+) -> Solution:
+    """The same, with the structure and perhaps the factorisations of an earlier solve."""
+    structure, method = system.structure, settings.method
+    require_fit(structure, method, system.lower, system.upper)
+    if not system.size:
+        name = "block_pivot" if method == "auto" else method
+        return system.conclude(None, settings, method=name, iterations=0)
+    if method == "multilevel" and not multigrid.is_available():
+        warnings.warn(multigrid.MISSING_EXTRA, stacklevel=2)
+    basis = None
+    if method in ("auto", "tridiagonal") and structure.is_z and structure.bands is not None:
+        result, basis = _by_elimination(system, structure.bands, settings)
+        if result.status is not Status.INCONCLUSIVE:
+            return result
+    with np.errstate(all="ignore"):
+        return _by_iteration(system, settings, equations or policy.new_equations(structure), basis)
+
+
+def _by_elimination(
+    system: System, bands: FloatArray, settings: Settings
+) -> tuple[Solution, Basis | None]:
+    try:
+        require_iteration(settings, 0)
+        z, basis = eliminate(system, bands, settings)
+    except LimitReached as limit:
+        return system.conclude(
+            settings.guess,
+            settings,
+            method="tridiagonal",
+            iterations=0,
+            otherwise=Status.LIMIT,
+            message=str(limit),
+        ), None
+    return system.conclude(z, settings, method="tridiagonal", iterations=1), basis
+
+
+def _equilibrated(system: SurveyedSystem) -> tuple[Problem, FloatArray, FloatArray]:
+    """The problem with every component's load near one, and the factors that give z and y."""
+    structure, labels = system.structure, system.structure.labels
+    q = system.q * structure.row_scale
+    nearest = np.clip(0, system.lower, system.upper) / structure.column_scale
+    loads = np.zeros(structure.components)
+    if labels is None:
+        loads[0] = max(largest(q), largest(nearest))
+    else:
+        np.maximum.at(loads, labels, np.abs(nearest))
+        np.maximum.at(loads, labels[structure.owners], np.abs(q))
+    loads = powers_of_two(np.log2(np.where(loads > 0, loads, 1)))
+    row_load = loads if labels is None else loads[labels[structure.owners]]
+    z_unit = structure.column_scale * (loads if labels is None else loads[labels])
+    bounds = system.lower / z_unit, system.upper / z_unit
+    problem = Problem(structure.scaled, q / row_load, *bounds, labels, structure.components)
+    return problem, z_unit, structure.row_scale / row_load
+
+
+def _run_method(
+    run: Run, system: SurveyedSystem, equations: Equations, start: FloatArray, basis: Basis | None
+) -> bool:
+    """`basis` is where the elimination of a tridiagonal matrix stopped, if it was tried."""
+    structure, method = system.structure, run.settings.method
+    if basis is not None and policy.has_least_element(run, structure):
+        run.method = "tridiagonal"
+        if least.chandrasekaran(run, basis):
+            run.method = "tridiagonal"
+            return True
+    if method == "chandrasekaran":
+        return least.chandrasekaran(run)
+    if method == "gauss_seidel":
+        return gauss_seidel(run, start)
+    if method == "block_pivot":
+        return block_pivot(run, equations, start, monotone=structure.is_z)
+    if method == "interior_point":
+        return interior_point(run)
+    if method == "multilevel":
+        return policy.multilevel(run, structure, equations, start)
+    return policy.auto(run, structure, equations, start)
+
+
+def _with_default_limit(settings: Settings, rows: int) -> Settings:
+    """Sweeps may crawl and single pivots may take exponential time, so neither goes on for ever."""
+    limits = {"gauss_seidel": _SWEEP_LIMIT, "block_pivot": 1000 + 10 * rows}
+    if settings.max_iter is not None or settings.method not in limits:
+        return settings
+    return replace(settings, max_iter=limits[settings.method])
+
+
+def _by_iteration(
+    system: SurveyedSystem, settings: Settings, equations: Equations, basis: Basis | None
+) -> Solution:
+    problem, z_unit, y_unit = _equilibrated(system)
+    run = Run(problem, _with_default_limit(settings, len(system.q)))
+    run.method = "block_pivot" if settings.method == "auto" else settings.method
+    guess, status = settings.guess, Status.INCONCLUSIVE
+    start = problem.origin()
+    if guess is None and policy.has_least_element(run, system.structure):
+        start = problem.lower
+    try:
+        if guess is not None and largest(guess / z_unit) < 1e100:
+            start = problem.clip(guess / z_unit)
+        if guess is None or settings.method == "chandrasekaran" or not run.offer(start):
+            _run_method(run, system, equations, start, basis)
+    except LimitReached as limit:
+        status, run.message = Status.LIMIT, str(limit)
+    except MemoryError:
+        status, run.message = Status.LIMIT, _OUT_OF_MEMORY
+    result = system.conclude(
+        run.best * z_unit,
+        settings,
+        method=run.method if settings.method == "auto" else settings.method,
+        iterations=run.iterations,
+        farkas=None if run.farkas is None else _normalised(run.farkas * y_unit),
+        otherwise=status,
+        message=run.message,
+    )
+    if equations.missed_multigrid:
+        return result._replace(message=f"{result.message} {multigrid.MISSING_EXTRA}")
+    return result
+
+
+def _normalised(y: FloatArray) -> FloatArray:
+    return np.ldexp(y, 1 - np.frexp(largest(y))[1])

@@ -1,0 +1,109 @@
+"""Which methods `auto`, `multilevel` and `tridiagonal` try, and in what order."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from lcpkit._sparse import least
+from lcpkit._sparse.equations import DIRECT_SIZE, Equations, Means
+from lcpkit._sparse.interior import interior_point
+from lcpkit._sparse.multilevel import coarse_start
+from lcpkit._sparse.newton import newton, opening_sweeps
+from lcpkit._sparse.pivot import block_pivot
+from lcpkit._sparse.run import Run
+from lcpkit._sparse.structure import Structure
+from lcpkit._types import FloatArray
+
+_WARM_STEPS = 8  # after which a guess has proved worse than a coarse start
+_NEWTON_STEPS = 40  # about what the interior-point method would cost
+_LAST_PIVOTS = 1000
+_NO_VERDICT = (
+    "No sparse method reached a verdict: M may be neither semidefinite, a P-matrix nor a "
+    "Z-matrix, or too ill-conditioned. Try a warm start, or a dense method if it fits in memory."
+)
+
+
+def new_equations(structure: Structure) -> Equations:
+    if structure.bands is not None or not structure.has_positive_diagonal:
+        return Equations(Means.DIRECT)
+    return Equations(Means.SWEEPS, structure.column_scale if structure.suits_multigrid else None)
+
+
+def has_least_element(run: Run, structure: Structure) -> bool:
+    """Whether the problem, if feasible, is solved by its least feasible point."""
+    problem = run.problem
+    return bool(structure.is_z and problem.lower.min() > -np.inf and problem.upper.min() == np.inf)
+
+
+def _from_coarse_levels(run: Run, equations: Equations, x: FloatArray) -> FloatArray:
+    if not equations.allows_multigrid():
+        return x
+    assert equations.column_scale is not None
+    start = coarse_start(run, equations.column_scale)
+    if start is None:
+        return x
+    run.method = "multilevel"
+    if equations.means is Means.SWEEPS:
+        equations.means = Means.MULTIGRID
+    return start
+
+
+def _by_newton(run: Run, structure: Structure, equations: Equations, x: FloatArray) -> bool:
+    """The fast way for a positive diagonal. It overwrites x."""
+    named = run.settings.method != "auto"
+    if run.settings.guess is not None:
+        run.method = "multilevel" if equations.means is Means.MULTIGRID else "block_pivot"
+        if newton(run, equations, x, steps=_WARM_STEPS):
+            return True
+        if not np.isfinite(x).all():
+            x[:] = run.problem.origin()
+    rate = 1.0
+    if not named:
+        solved, rate = opening_sweeps(run, x)
+        if solved or not (rate < 10 or structure.is_z):
+            return solved
+    run.method = "block_pivot"
+    if named or (rate > 0.3 and len(x) > 2 * DIRECT_SIZE):
+        x[:] = _from_coarse_levels(run, equations, x)
+    return newton(run, equations, x, steps=math.inf if structure.suits_multigrid else _NEWTON_STEPS)
+
+
+def least_element(run: Run, structure: Structure, equations: Equations, x: FloatArray) -> bool:
+    """Go the fast way and prove afterwards that it led to the least element, or else climb."""
+    if structure.has_positive_diagonal:
+        if _by_newton(run, structure, equations, x):
+            if run.settings.guess is not None or least.is_least(run, equations, run.best):
+                return True
+        elif len(x) > DIRECT_SIZE:
+            basis = run.problem.basis_at(np.where(np.isfinite(x), x, np.inf).clip(max=1e100))
+            if least.refute_by_perron(run, basis):
+                return True
+    return least.chandrasekaran(run)
+
+
+def multilevel(run: Run, structure: Structure, equations: Equations, start: FloatArray) -> bool:
+    if has_least_element(run, structure):
+        return least_element(run, structure, equations, start.copy())
+    return _by_newton(run, structure, equations, start.copy()) or block_pivot(
+        run, equations, start, monotone=True, steps=_LAST_PIVOTS
+    )
+
+
+def auto(run: Run, structure: Structure, equations: Equations, start: FloatArray) -> bool:
+    """From the cheapest method that the structure allows to the most robust."""
+    if has_least_element(run, structure):
+        found = least_element(run, structure, equations, start.copy())
+    elif structure.has_positive_diagonal:
+        found = _by_newton(run, structure, equations, start.copy())
+    else:
+        found = run.settings.guess is not None and block_pivot(run, equations, start, steps=3)
+    return (
+        found
+        # The square form that the interior-point method needs is several times larger.
+        or (structure.starts is not None and block_pivot(run, equations, start, steps=30))
+        or interior_point(run)
+        or block_pivot(run, equations, start, monotone=structure.is_z, steps=_LAST_PIVOTS)
+        or run.give_up(_NO_VERDICT)
+    )

@@ -1,0 +1,83 @@
+"""The state of one solve: its limits, its best point so far and its verdict."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from lcpkit._settings import Settings
+from lcpkit._sparse.problem import Problem
+from lcpkit._system import INACCURATE_MESSAGE
+from lcpkit._types import FloatArray
+
+
+class LimitReached(Exception):
+    """Unwinds a method whose time or iterations are spent; its text is the message."""
+
+
+def require_time(settings: Settings) -> None:
+    if settings.seconds_left() <= 0:
+        raise LimitReached("The time limit was reached; z is the best point so far.")
+
+
+def require_iteration(settings: Settings, done: int) -> None:
+    """Raise unless the limits allow one more iteration."""
+    if settings.max_iter is not None and done >= settings.max_iter:
+        raise LimitReached("The iteration limit was reached; z is the best point so far.")
+    require_time(settings)
+
+
+class Run:
+    """Methods offer points and Farkas vectors to a run, and return True once it has a verdict."""
+
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        self.problem = problem
+        self.settings = settings
+        self.method = settings.method  # the one at work
+        self.message = INACCURATE_MESSAGE  # why there is no verdict
+        self.iterations = 0
+        self.best = problem.origin()
+        self.farkas: FloatArray | None = None
+        self.w = problem.q  # at the point last offered
+        self.error = math.inf  # likewise
+        self._least_violation = math.inf
+
+    def spend(self, iterations: int = 1) -> int:
+        """Count some iterations that are about to be made, or as many of them as are allowed."""
+        require_iteration(self.settings, self.iterations)
+        if self.settings.max_iter is not None:
+            iterations = min(iterations, self.settings.max_iter - self.iterations)
+        self.iterations += iterations
+        return iterations
+
+    def offer(self, x: FloatArray) -> bool:
+        """Whether x, which must be within its bounds, solves the problem."""
+        self.w, residual, self.error = self.problem.measure(x)
+        solved = self.error <= self.settings.tol
+        # Far from a solution the relative residual stays near one, and later points are better.
+        violation = min(residual, 1e-2)
+        if solved or (violation <= self._least_violation and residual <= 1e3):
+            self.best, self._least_violation = x.copy(), violation
+        return solved
+
+    def forget(self) -> None:
+        """Drop the best point, which must not become the answer."""
+        self.best, self._least_violation = self.problem.origin(), math.inf
+
+    def refute(self, y: FloatArray) -> bool:
+        """Whether y is a Farkas vector."""
+        if np.isfinite(y).all() and self.problem.refutes(y):
+            self.farkas = y
+        return self.farkas is not None
+
+    def give_up(self, message: str) -> bool:
+        self.message = message
+        return False
+
+    def aside(self, problem: Problem) -> Run:
+        """A run on another problem, within what is left of the limits of this one."""
+        limit = self.settings.max_iter
+        left = None if limit is None else limit - self.iterations
+        return Run(problem, replace(self.settings, max_iter=left, guess=None))

@@ -1,0 +1,72 @@
+"""Many solves with one sparse matrix, each starting where the last one ended."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from lcpkit._kernels.solution import Solution
+from lcpkit._settings import DEFAULT_TOL, Settings
+from lcpkit._sparse import policy
+from lcpkit._sparse.arrays import as_csr
+from lcpkit._sparse.demands import require_fit
+from lcpkit._sparse.methods import solve_surveyed
+from lcpkit._sparse.structure import Structure
+from lcpkit._sparse.verdict import SurveyedSystem
+from lcpkit._types import FloatArray, Matrix
+
+
+class WarmSolver:
+    """Keeps the scaling, the structure, the last basis and its factorisation.
+
+    Every argument must have been validated. The matrix is copied; one thread may use the solver
+    at a time.
+    """
+
+    def __init__(
+        self,
+        matrix: Matrix,
+        *,
+        method: str = "auto",
+        tol: float = DEFAULT_TOL,
+        max_iter: int | None = None,
+    ) -> None:
+        self._settings = Settings(method=method, tol=tol, max_iter=max_iter)
+        self._last: tuple[FloatArray, FloatArray, FloatArray] | None = None  # z and its bounds
+        self.update(matrix)
+
+    def update(self, matrix: Matrix) -> None:
+        """Go on with another matrix of the same shape, from the same basis."""
+        structure = Structure(as_csr(matrix).copy())
+        fixed = np.zeros(matrix.shape[0])
+        if self._settings.method == "chandrasekaran":
+            require_fit(structure, "chandrasekaran", fixed, fixed + np.inf)
+        else:
+            require_fit(structure, self._settings.method, fixed, fixed)
+        self._prepared = structure, policy.new_equations(structure)
+
+    def solve(self, q: FloatArray, lower: FloatArray, upper: FloatArray) -> Solution:
+        structure, equations = self._prepared
+        system = SurveyedSystem(structure.matrix, q, lower, upper, structure=structure)
+        if self._is_direct(structure):
+            return solve_surveyed(system, self._settings, equations)
+        settings = replace(self._settings, guess=self._guess(lower, upper))
+        result = solve_surveyed(system, settings, equations)
+        # A point at a limit is worth going on from, unlike the ray of an infeasible problem.
+        if result.status in ("solved", "limit"):
+            self._last = result.z.copy(), lower.copy(), upper.copy()
+        return result
+
+    def _is_direct(self, structure: Structure) -> bool:
+        """Whether the solve takes linear time from any start, so that none is worth keeping."""
+        method = self._settings.method
+        return method in ("auto", "tridiagonal") and structure.is_z and structure.bands is not None
+
+    def _guess(self, lower: FloatArray, upper: FloatArray) -> FloatArray | None:
+        """The last z, moved along with the bounds that it rested on."""
+        if self._last is None:
+            return None
+        z, old_lower, old_upper = self._last
+        moved = np.where(z == old_lower, lower, np.where(z == old_upper, upper, z))
+        return np.where(np.isfinite(moved), moved, z)
