@@ -1,0 +1,1 @@
+"""The exhaustive tests of matrix classes."""

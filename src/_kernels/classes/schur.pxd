@@ -1,0 +1,139 @@
+# A stack of Schur complements with running error bounds, and their certain signs.
+#
+# Level k holds the complement after k pivots, each entry at its place in the source matrix, so
+# nothing is ever permuted. Only the rows and columns still in play are kept up to date.
+
+from libc.float cimport DBL_EPSILON
+from libc.math cimport fabs
+
+from lcpkit._kernels.classes.minors cimport Estimate, Source, fresh_entry
+from lcpkit._kernels.clock cimport Clock, must_stop
+
+
+cdef struct Stack:
+    Source source
+    Py_ssize_t rows, cols       # the part of the source that is eliminated
+    Estimate* entries           # level, row, column
+    Py_ssize_t* pivot_rows
+    Py_ssize_t* pivot_cols
+    const double* row_scales    # at most 2**row_shifts
+    const double* col_scales
+    double* grains              # at most 1 / |the integer pivot minor|, or 0 for rounded data
+    bint failed                 # some sign could not be settled
+    Clock clock
+
+
+cdef struct Live:
+    # The rows and columns in play: `count` listed ones of each, and all from the firsts on.
+    Py_ssize_t* rows
+    Py_ssize_t* cols
+    Py_ssize_t count, first_row, first_col
+
+
+cdef inline Estimate* row_at(Stack* stack, Py_ssize_t k, Py_ssize_t row) noexcept nogil:
+    return stack.entries + (k * stack.rows + row) * stack.source.width
+
+
+cdef inline bint is_clear(Estimate entry) noexcept nogil:
+    return fabs(entry.value) > 4 * entry.error
+
+
+cdef inline bint must_give_up(Stack* stack) noexcept nogil:
+    cdef double work = stack.source.work
+    stack.source.work = 0
+    stack.source.steps -= work
+    return stack.failed or stack.source.steps < 0 or must_stop(&stack.clock, work)
+
+
+cdef inline Estimate afresh(Stack* stack, Py_ssize_t k, Py_ssize_t row,
+                            Py_ssize_t col) noexcept nogil:
+    """An entry of level k from the source itself; the row and column need not be in play."""
+    cdef Estimate entry = Estimate(0, 0)
+    cdef Py_ssize_t kept_row = stack.pivot_rows[k], kept_col = stack.pivot_cols[k]
+    stack.pivot_rows[k], stack.pivot_cols[k] = row, col
+    if must_give_up(stack) or not fresh_entry(
+            &stack.source, stack.pivot_rows, stack.pivot_cols, k, &entry):
+        stack.failed = True
+    stack.pivot_rows[k], stack.pivot_cols[k] = kept_row, kept_col
+    return entry
+
+
+cdef inline Estimate settled(Stack* stack, Py_ssize_t k, Py_ssize_t row, Py_ssize_t col,
+                             Estimate entry) noexcept nogil:
+    """A running estimate made certain in sign."""
+    if is_clear(entry) or entry.error == 0:
+        return entry
+    # The entry times the pivot minor is an integer, so it is zero if it is below one.
+    if (2 * (fabs(entry.value) + entry.error)
+            < stack.grains[k] * stack.row_scales[row] * stack.col_scales[col]):
+        return Estimate(0, 0)
+    return afresh(stack, k, row, col)
+
+
+cdef inline double floored(double error) noexcept nogil:
+    """Keeps products of errors from underflowing, which would pass for a true zero."""
+    return error + (1e-150 if error > 0 else 0.0)
+
+
+cdef inline Estimate quotient(Estimate above, Estimate below) noexcept nogil:
+    cdef double value = above.value / below.value
+    cdef double error = (above.error + fabs(value) * below.error) / max(
+        fabs(below.value) - below.error, 0.0)
+    return Estimate(value, floored(error + 2 * DBL_EPSILON * fabs(value)))
+
+
+cdef inline Estimate minus_product(Estimate a, Estimate factor, Estimate b) noexcept nogil:
+    """a - factor * b, where `factor` is a quotient, whose error covers the product's rounding."""
+    cdef double value = a.value - factor.value * b.value
+    return Estimate(value, floored(
+        a.error + factor.error * (fabs(b.value) + b.error) + fabs(factor.value) * b.error
+        + DBL_EPSILON * fabs(value)))
+
+
+cdef inline Py_ssize_t live_row(const Live* live, Py_ssize_t i) noexcept nogil:
+    return live.rows[i] if i < live.count else live.first_row + i - live.count
+
+
+cdef inline Py_ssize_t live_col(const Live* live, Py_ssize_t j) noexcept nogil:
+    return live.cols[j] if j < live.count else live.first_col + j - live.count
+
+
+cdef inline void refresh(Stack* stack, Py_ssize_t k, const Live* live) noexcept nogil:
+    """Start the error bounds of level k anew, once they have outgrown the true errors."""
+    cdef Py_ssize_t i, j
+    cdef Estimate fresh
+    cdef Estimate* entry
+    for i in range(live.count + stack.rows - live.first_row):
+        for j in range(live.count + stack.cols - live.first_col):
+            entry = row_at(stack, k, live_row(live, i)) + live_col(live, j)
+            if not entry.error <= 1e-10 * fabs(entry.value):
+                fresh = afresh(stack, k, live_row(live, i), live_col(live, j))
+                if fresh.value != 0 or not is_clear(entry[0]):
+                    entry[0] = fresh
+
+
+cdef inline void eliminate(Stack* stack, Py_ssize_t k, const Live* live) noexcept nogil:
+    """Make level k + 1 from level k and its pivot, which is no longer in `live`."""
+    cdef Py_ssize_t i, j, row = stack.pivot_rows[k], col = stack.pivot_cols[k]
+    cdef Py_ssize_t height = live.count + stack.rows - live.first_row
+    cdef const Estimate* top = row_at(stack, k, row)
+    cdef const Estimate* old
+    cdef Estimate* new
+    cdef Estimate factor
+    for i in range(height):
+        old, new = row_at(stack, k, live_row(live, i)), row_at(stack, k + 1, live_row(live, i))
+        factor = quotient(old[col], top[col])
+        for j in range(live.count):
+            new[live.cols[j]] = minus_product(old[live.cols[j]], factor, top[live.cols[j]])
+        for j in range(live.first_col, stack.cols):
+            new[j] = minus_product(old[j], factor, top[j])
+    stack.source.work += height * (live.count + stack.cols - live.first_col)
+
+
+cdef inline void record_pivot(Stack* stack, Py_ssize_t k, Py_ssize_t row,
+                              Py_ssize_t col) noexcept nogil:
+    cdef Estimate pivot = row_at(stack, k, row)[col]
+    stack.pivot_rows[k], stack.pivot_cols[k] = row, col
+    if stack.grains[0] > 0:
+        stack.grains[k + 1] = min(1e100, stack.grains[k] * stack.row_scales[row]
+                                  * stack.col_scales[col] / (fabs(pivot.value) + pivot.error))

@@ -1,0 +1,99 @@
+"""The classes defined by what the matrix does to vectors x >= 0: S, S0, R0 and semimonotone."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from lcpkit._classes import zclasses
+from lcpkit._classes.alternative import alternative
+from lcpkit._classes.balance import balance, unscaled_direction
+from lcpkit._classes.blocks import DEFINITE, SINGULAR
+from lcpkit._classes.entries import Entries, as_direction, spread
+from lcpkit._classes.exhaustive import walk
+from lcpkit._classes.finding import HOLDS, UNDECIDED, Budget, Finding, refuted_by
+from lcpkit._classes.graph import Partition
+from lcpkit._classes.minors import nondegenerate, positive_minors
+from lcpkit._classes.subject import Subject, blockwise
+
+_BRANCH_UP_TO = 500
+
+
+def s(subject: Subject, budget: Budget) -> Finding:
+    if subject.z.holds:
+        return zclasses.s(subject.z_blocks)
+    if subject.is_plainly_semimonotone(strict=True):
+        return HOLDS
+    holds, y = alternative(subject.entries, budget)
+    return HOLDS if holds else refuted_by(y)
+
+
+def s0(subject: Subject, budget: Budget) -> Finding:
+    if subject.z.holds:
+        return zclasses.s0(subject.z_blocks)
+    if subject.is_plainly_semimonotone(strict=False):
+        return HOLDS
+    fails, y = alternative(subject.entries.transposed.negated(), budget)
+    return refuted_by(y) if fails else HOLDS
+
+
+def r0(subject: Subject, budget: Budget) -> Finding:
+    entries, n = subject.entries, subject.size
+    if subject.z.holds:
+        return zclasses.r0(subject.z_blocks)
+    is_idle = entries.diagonal == 0
+    is_idle[entries.cols[entries.values < 0]] = False
+    if is_idle.any():
+        return refuted_by(spread(1, np.argmax(is_idle), n))
+    if subject.form_is(strict=False):
+        # Here y >= 0 with M'y <= 0 is the same as a solution for q = 0.
+        return s(subject, budget)
+    if subject.z_blocks.by_minors(strict=True).holds:
+        return HOLDS
+    if nondegenerate(subject, Budget(budget.steps)).holds:
+        return HOLDS
+    return _homogeneous_search(entries, budget) if n <= _BRANCH_UP_TO else UNDECIDED
+
+
+def _homogeneous_search(entries: Entries, budget: Budget) -> Finding:
+    """Branch for a complementary pair x, Mx whose x adds up to one."""
+    from lcpkit._generalized import GeneralizedLCP
+
+    n = entries.size
+    scaled, _, col_shifts = balance(entries)
+    matrix: Any = entries.rational() if entries.is_exact else scaled.dense(scaled.values)
+    a = np.zeros((n + 1, 2 * n), dtype=matrix.dtype)
+    a[:n, :n], a[:n, n:], a[n, :n] = matrix, -np.eye(n, dtype=int), 1
+    problem = GeneralizedLCP(a, [(i, n + i) for i in range(n)], b=[0] * n + [1])
+    result = problem.solve(method="branch", exact=entries.is_exact, time_limit=budget.seconds)
+    if not result.success:
+        return HOLDS if result.status in ("infeasible", "no_solution") else UNDECIDED
+    x = result.z[:n]
+    return refuted_by(as_direction(x) if entries.is_exact else unscaled_direction(x, col_shifts))
+
+
+def semimonotone(subject: Subject, budget: Budget) -> Finding:
+    entries, n = subject.entries, subject.size
+    if (entries.diagonal < 0).any():
+        return refuted_by(spread(1, np.argmin(entries.diagonal), n))
+    blocks = subject.z_blocks
+    if subject.z.holds:
+        return blocks.by_vectors(strict=False)
+    if blocks.by_minors(strict=False).holds:
+        return HOLDS
+    if positive_minors(subject, Budget(0), strict=False).holds:
+        return HOLDS
+    # The support of a minimal witness is strongly connected by its negative entries.
+    if blocks.count > 1:
+        return blockwise(
+            Partition(entries, blocks.labels),
+            ~np.isin(blocks.kinds, (DEFINITE, SINGULAR)),
+            lambda block: semimonotone(Subject(block, subject.steps), budget),
+        )
+    holds, rows, _ = walk("semimonotone", entries, budget)
+    if holds is not False:
+        return Finding(holds)
+    opposite = entries.principal(rows).negated()
+    return Finding(False, lambda: spread(alternative(opposite, Budget(math.inf)).vector, rows, n))

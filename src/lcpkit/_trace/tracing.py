@@ -1,0 +1,121 @@
+"""`LCP.trace`: find a basis for q, follow it, and check each corner of the path."""
+
+from __future__ import annotations
+
+import contextlib
+
+import numpy as np
+
+from lcpkit._kernels.verdict import score
+from lcpkit._lcp import solve
+from lcpkit._resources import require_memory
+from lcpkit._settings import DEFAULT_TOL
+from lcpkit._system import System
+from lcpkit._trace.basis import Basis, SingularBasis
+from lcpkit._trace.path import SolutionPath
+from lcpkit._trace.standard import StandardForm
+from lcpkit._trace.walker import Walker
+from lcpkit._types import FloatArray
+
+_WARM_FROM = 50  # unknowns
+_SAME = 1e-11  # points or slopes this close, relatively, are one
+_NO_START = "trace needs a solution at alpha = 0, but the problem is infeasible for q itself"
+_INACCURATE = "trace lost its accuracy near alpha = {:g}: M is too close to singular there"
+
+
+def trace(system: System, p: FloatArray) -> SolutionPath:
+    """The path of solutions for q + alpha p, from alpha = 0 for as long as there are any."""
+    form = StandardForm(system, p)
+    alphas = [0.0]
+    try:
+        walker = Walker(_first_basis(form), form.loads, form.load_sizes, 0.0, is_z=form.is_z)
+        goes_on = walker.turn()
+        points = [_checked_point(form, walker)]
+        while goes_on:
+            slope = form.slope(_split(walker.basis, walker.slopes)[0])
+            if not walker.advance():
+                return _without_straight_corners(alphas, points, slope)
+            require_memory(24 * len(points) * system.size, "the breakpoints of this path")
+            left = _checked_point(form, walker)
+            alphas.append(walker.alpha)
+            points.append(left)
+            goes_on = walker.turn()
+            if goes_on and walker.jumped and _differ(left, right := _checked_point(form, walker)):
+                alphas.append(walker.alpha)
+                points.append(right)
+    except SingularBasis:
+        raise ArithmeticError(_INACCURATE.format(alphas[-1])) from None
+    return _without_straight_corners(alphas, points, None)
+
+
+def _first_basis(form: StandardForm) -> Basis:
+    q, n = form.loads[:, 0], form.size
+    basis = Basis(form.matrix, np.zeros(n, dtype=bool))
+    if n >= _WARM_FROM and (q < 0).any() and (warm := _solved_basis(form)) is not None:
+        return warm
+    # Lemke's method is this same walk, along q - alpha d for a negative alpha.
+    d = np.random.default_rng(0).uniform(1, 2, n) * (abs(q).max(initial=0) or 1)
+    loads, sizes = np.column_stack([q, -d]), np.column_stack([form.load_sizes[:, 0], d])
+    walker = Walker(basis, loads, sizes, -2.0, is_z=form.is_z)
+    while (walker.at(0).cleaned < 0).any():
+        if not (walker.advance() and walker.turn()):
+            raise ValueError(_NO_START)
+    return walker.basis
+
+
+def _solved_basis(form: StandardForm) -> Basis | None:
+    """The support of the default method's solution, if that is a sound basis."""
+    result = solve(form.matrix, form.loads[:, 0], time_limit=60)
+    if result.status == "infeasible":
+        raise ValueError(_NO_START)
+    with contextlib.suppress(SingularBasis), np.errstate(all="ignore"):
+        basis = Basis(form.matrix, result.z > 0)
+        ones = np.ones(form.size)
+        found = basis.respond(
+            np.column_stack([form.loads[:, 0], -ones]), np.column_stack([form.load_sizes[:, 0], ones])
+        )
+        values, errors = found.cleaned, found.errors
+        is_accurate = (errors.max(axis=0) <= 1e-4 * abs(values).max(axis=0)).all()
+        is_least = not form.is_z or (values[basis.active, 1] > 0).all()
+        if is_accurate and is_least and (values[:, 0] >= 0).all():
+            return basis
+    return None
+
+
+def _split(basis: Basis, values: FloatArray) -> tuple[FloatArray, FloatArray]:
+    return np.where(basis.active, values, 0), np.where(basis.active, 0, values)
+
+
+def _checked_point(form: StandardForm, walker: Walker) -> FloatArray:
+    """The walker's z. A piece has one basis, so it is a solution if both of its ends are."""
+    values, errors = walker.at(walker.alpha)
+    load_sizes = form.load_sizes @ (1, walker.alpha)
+    load = load_sizes.max(initial=0)
+    x, w = _split(walker.basis, np.where(values > np.minimum(errors, 1e-14 * load), values, 0))
+    actual = form.matrix @ x + form.loads @ (1, walker.alpha)
+    excess = np.where(walker.basis.active, abs(actual), -actual)
+    sizes = abs(form.matrix) @ x + load_sizes
+    if load and score(excess, sizes, load).max(initial=0) > DEFAULT_TOL:
+        raise ArithmeticError(_INACCURATE.format(walker.alpha))
+    return form.point(x, w)
+
+
+def _differ(a: FloatArray, b: FloatArray) -> bool:
+    return bool((abs(a - b) > _SAME * np.maximum(abs(a), abs(b))).any())
+
+
+def _without_straight_corners(
+    alphas: list[float], points: list[FloatArray], slope: FloatArray | None
+) -> SolutionPath:
+    """Drop the changes of basis at which z goes straight on, such as a free z passing zero."""
+    kept = [0]
+    for k in range(1, len(alphas)):
+        before, gap = points[kept[-1]], alphas[k] - alphas[kept[-1]]
+        if k + 1 < len(alphas):
+            span = alphas[k + 1] - alphas[kept[-1]]
+            change = (points[k + 1] - before) * (gap / span) if span else None
+        else:
+            change = None if slope is None else gap * slope
+        if change is None or _differ(points[k] - before, change):
+            kept.append(k)
+    return SolutionPath(np.array(alphas)[kept], np.array([points[k] for k in kept]), slope)

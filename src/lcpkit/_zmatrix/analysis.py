@@ -1,0 +1,165 @@
+"""`analyze_z`: the partition of a Z-matrix, and what follows from it about the solutions."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lcpkit._classes.blocks import DEFINITE, INDEFINITE, SINGULAR, UNKNOWN, Blocks
+from lcpkit._classes.finding import DEFAULT_STEPS
+from lcpkit._classes.graph import reached
+from lcpkit._classes.reading import read
+from lcpkit._classes.vectors import solve_exactly
+from lcpkit._classes.zclasses import free_blocks
+from lcpkit._input import as_bounds, as_square, as_vector, is_sparse
+from lcpkit._kernels.solution import Solution
+from lcpkit._lcp import LCP
+from lcpkit._settings import DEFAULT_TOL, as_deadline
+from lcpkit._system import System
+from lcpkit._types import Data
+from lcpkit._zmatrix.least import least_element, require_z
+from lcpkit._zmatrix.rays import relative_slacks, solution_ray
+from lcpkit._zmatrix.report import ZReport
+
+_TIGHT = 1e-11  # a w this small beside its terms is zero
+_EXACT_UP_TO = 60
+_SEARCH_UP_TO = 500
+
+
+def analyze_z(M: Data, q: Data = None, *, time_limit: float | None = 5.0) -> ZReport:
+    """Describe a Z-matrix and, given a q, the solutions of its LCP.
+
+    Parameters
+    ----------
+    M : (n, n) array_like or sparse matrix
+        No entry off the diagonal may be positive.
+    q : (n,) array_like, optional
+    time_limit : float or None
+        The most seconds to search for a second solution or a ray. Only a matrix outside K0 can
+        need that search; all else takes polynomial time.
+
+    Returns
+    -------
+    ZReport
+
+    Examples
+    --------
+    >>> import lcpkit
+    >>> report = lcpkit.analyze_z([[1, -1], [-1, 1]], [-1, 1])
+    >>> report.position, report.ray_origin, report.ray
+    ('boundary', array([1., 0.]), array([1., 1.]))
+    """
+    as_deadline(time_limit)
+    matrix = as_square(M, "M")
+    n = matrix.shape[0]
+    vector = None if q is None else as_vector(q, "q", n)
+    require_z(matrix, "analyze_z")
+    blocks = _decided(Blocks(read(matrix, M), DEFAULT_STEPS))
+    in_rest = reached(blocks.entries, blocks.of_kind(INDEFINITE))
+    is_singular = blocks.of_kind(SINGULAR) & ~in_rest
+    singular = (blocks.members(k).tolist() for k in np.flatnonzero(blocks.any(is_singular)))
+    report = ZReport(
+        singular_blocks=tuple(sorted(map(tuple, singular))),
+        k_part=tuple(np.flatnonzero(blocks.of_kind(DEFINITE) & ~in_rest).tolist()),
+        rest=tuple(np.flatnonzero(in_rest).tolist()),
+        parity=_parity(blocks, is_singular, in_rest),
+    )
+    if vector is None:
+        return report
+    system = System(matrix, vector, *as_bounds(0, math.inf, n), source=(M, q, 0, math.inf))
+    return _with_solutions(report, system, blocks, is_singular, time_limit)
+
+
+def _decided(blocks: Blocks) -> Blocks:
+    if (blocks.kinds == UNKNOWN).any():
+        size = blocks.sizes[blocks.kinds == UNKNOWN].max()
+        raise ArithmeticError(
+            f"analyze_z cannot tell whether an irreducible block of order {size} is in K0: "
+            "it is nearly singular, and too large to eliminate"
+        )
+    return blocks
+
+
+def _parity(
+    blocks: Blocks, is_singular: NDArray[np.bool_], in_rest: NDArray[np.bool_]
+) -> Literal["odd", "even"] | None:
+    """K0 has one solution. Apart from that, the singular blocks must not depend on the rest.
+
+    Then they and all that they depend on have one solution, and what is left is in R0 but not
+    in K, which gives it degree zero.
+    """
+    if not in_rest.any():
+        return "odd"
+    return None if (reached(blocks.entries, is_singular) & in_rest).any() else "even"
+
+
+def _with_solutions(
+    report: ZReport,
+    system: System,
+    blocks: Blocks,
+    is_singular: NDArray[np.bool_],
+    time_limit: float | None,
+) -> ZReport:
+    least = least_element(system.matrix, system.q)
+    if least.status == "infeasible":
+        return replace(report, least=least, position="outside", is_unique=False, has_ray=False)
+    if not least.success:
+        return replace(report, least=least)
+    if not report.rest and not report.singular_blocks:
+        return replace(report, least=least, position="interior", is_unique=True, has_ray=False)
+
+    # q can be lowered a little exactly when the rows with w = 0 form a K-matrix.
+    is_tight = _tight_rows(system, blocks, least)
+    tight = _decided(Blocks(blocks.entries.principal(np.flatnonzero(is_tight)), DEFAULT_STEPS))
+    is_inside = bool((tight.kinds == DEFINITE).all())
+    report = replace(report, least=least, position="interior" if is_inside else "boundary")
+
+    starts = blocks.any(is_singular) & ~blocks.any(~is_tight)
+    if starts.any():
+        label = (blocks.smallest_first(starts & free_blocks(blocks)) or [np.argmax(starts)])[0]
+        origin, ray = solution_ray(system, blocks, least.z, int(label))
+        report = replace(report, is_unique=False, has_ray=True)
+        if system.measure(origin)[2] <= DEFAULT_TOL:
+            return replace(report, ray_origin=origin, ray=ray)
+        return report
+    if not report.rest:
+        return replace(report, is_unique=True, has_ray=False)
+    if report.parity == "even":
+        # An interior least element has index one, so degree zero needs another solution.
+        report = replace(report, has_ray=False, is_unique=False if is_inside else None)
+    return report if report.is_unique is not None else _searched(report, system, time_limit)
+
+
+def _tight_rows(system: System, blocks: Blocks, least: Solution) -> NDArray[np.bool_]:
+    """Where w is zero at the least element: exactly, if the problem is small and exact."""
+    support = np.flatnonzero(least.z > 0)
+    if system.size <= _EXACT_UP_TO and blocks.entries.is_exact and len(support):
+        assert system.source is not None
+        # Separate factors on M and on q only rescale z.
+        given = system.source[1]
+        loads = read(system.q[None], None if is_sparse(given) else given)
+        active = Blocks(blocks.entries.principal(support), DEFAULT_STEPS)
+        if loads.is_exact and (active.kinds == DEFINITE).all():
+            matrix, q = blocks.entries.rational()[:, support], loads.rational()[0]
+            z = solve_exactly(matrix[support], -q[support])
+            w = matrix @ np.array(z) + q
+            if min(z) >= 0 and min(w) >= 0:
+                return np.asarray(w == 0, dtype=bool)
+    return np.asarray((least.z > 0) | (relative_slacks(system, least.z) <= _TIGHT))
+
+
+def _searched(report: ZReport, system: System, time_limit: float | None) -> ZReport:
+    if system.size > _SEARCH_UP_TO:
+        return report
+    every = LCP(system.matrix, system.q).solve_all(time_limit=time_limit)
+    if len(every.directions):
+        piece = next(piece for piece in every.pieces if piece.directions)
+        origin, ray = every.vertices[piece.vertices[0]], every.directions[piece.directions[0]]
+        return replace(report, is_unique=False, has_ray=True, ray_origin=origin, ray=ray)
+    if every.complete:
+        return replace(report, is_unique=len(every.vertices) == 1, has_ray=False)
+    return replace(report, is_unique=False) if len(every.vertices) > 1 else report

@@ -1,0 +1,125 @@
+"""The least feasible point of a problem with a Z-matrix."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.linalg import lu_factor, lu_solve
+from scipy.sparse import csc_array
+from scipy.sparse.csgraph import breadth_first_order
+from scipy.sparse.linalg import splu
+
+from lcpkit._input import as_bounds, as_square, as_vector
+from lcpkit._kernels.solution import Solution
+from lcpkit._kernels.status import Status
+from lcpkit._kernels.verdict import stays_negative
+from lcpkit._lcp import solve
+from lcpkit._settings import DEFAULT_TOL, Settings
+from lcpkit._system import System
+from lcpkit._types import Data, FloatArray, IndexArray, Matrix
+
+
+def require_z(matrix: Matrix, caller: str) -> None:
+    """Raise unless no entry off the diagonal is positive, and name the first that is."""
+    positive: Any = matrix > 0
+    if positive.sum() > positive.diagonal().sum():
+        rows, cols = positive.nonzero()
+        first = np.argmax(rows != cols)
+        i, j = rows[first], cols[first]
+        raise ValueError(
+            f"{caller} needs a Z-matrix, with no positive entry off the diagonal, "
+            f"but M[{i}, {j}] = {matrix[i, j]:g}"
+        )
+
+
+def solve_principal(matrix: Any, indices: IndexArray, right: FloatArray) -> FloatArray:
+    """Solve with a nonsingular principal submatrix, refining until each row is accurate."""
+    block = matrix[indices][:, indices]
+    factors = lu_factor(block) if isinstance(block, np.ndarray) else splu(csc_array(block))
+    x = np.zeros(len(indices))
+    for _ in range(3):
+        residual = right - block @ x
+        x += lu_solve(factors, residual) if isinstance(factors, tuple) else factors.solve(residual)
+    return x
+
+
+def least_element(
+    M: Data,
+    q: Data,
+    *,
+    cap: Data = None,
+    tol: float = DEFAULT_TOL,
+    max_iter: int | None = None,
+    time_limit: float | None = None,
+) -> Solution:
+    """Find the least z >= 0 with ``M @ z + q >= 0``, for a Z-matrix. It solves the LCP.
+
+    Parameters
+    ----------
+    M : (n, n) array_like or sparse matrix
+        No entry off the diagonal may be positive.
+    q : (n,) array_like
+    cap : float or (n,) array_like, optional
+        A further constraint ``z <= cap``. Unlike ``upper`` it does not let w be negative.
+    tol, max_iter, time_limit
+        As for `LCP.solve`.
+
+    Returns
+    -------
+    Solution
+        If it is ``infeasible``, the certificate is a y >= 0 for which ``y @ (M @ z + q)`` is
+        negative for all z between 0 and `cap`.
+
+    Examples
+    --------
+    >>> import lcpkit
+    >>> lcpkit.least_element([[2, -3], [-3, 4]], [-1, 3]).z
+    array([0.5, 0. ])
+    """
+    matrix = as_square(M, "M")
+    n = matrix.shape[0]
+    q = as_vector(q, "q", n)
+    zeros, caps = as_bounds(0, math.inf if cap is None else cap, n, names=("0", "cap"))
+    require_z(matrix, "least_element")
+    result = solve(matrix, q, tol=tol, max_iter=max_iter, time_limit=time_limit)
+    if not result.success or (result.z <= caps).all():
+        return result
+
+    system = System(matrix, q, zeros, np.full(n, math.inf))
+    capped = system.conclude(
+        np.minimum(result.z, caps),
+        Settings(tol=tol),
+        method=result.method,
+        iterations=result.iterations,
+        message="The least element passes its cap by too little to be sure; try a larger tol.",
+    )
+    y = _cap_certificate(system, result.z, caps)
+    if y is None:
+        return capped
+    return capped._replace(
+        status=Status.INFEASIBLE,
+        message="Every feasible z passes its cap; the certificate proves it.",
+        certificate=y,
+    )
+
+
+def _cap_certificate(system: System, least: FloatArray, caps: FloatArray) -> FloatArray | None:
+    """Row j of the inverse of the active block gives y'w <= z[j] - least[j], for all z >= 0."""
+    matrix, q = system.matrix, system.q
+    support = np.flatnonzero(least > 0)
+    worst = int(np.argmin(caps[support] / least[support]))
+    unit, y = np.zeros(len(support)), np.zeros(len(q))
+    unit[worst] = 1
+    # y is positive exactly on the indices that z[j] depends on, so the rest is left out.
+    graph = csc_array(matrix[support][:, support] != 0)
+    kept = np.sort(breadth_first_order(graph, worst, return_predecessors=False))
+    y[support[kept]] = np.maximum(solve_principal(matrix.T, support[kept], unit[kept]), 0)
+    y /= y.max()
+    slope, size = matrix.T @ y, abs(matrix).T @ y
+    one_cap = np.where(np.arange(len(q)) == support[worst], caps, math.inf)
+    for upper in one_cap, caps:
+        if stays_negative(q @ y, abs(q) @ y, slope, size, len(q), system.lower, upper):
+            return y
+    return None
