@@ -41,7 +41,13 @@ def alternative(a: Entries, budget: Budget) -> Alternative:
         return _in_rationals(a.rational(), budget)
     scaled, row_shifts, col_shifts = balance(a)
     holds, vector = _in_rationals(scaled.dense(scaled.values - scaled.doubts), budget)
-    return Alternative(holds, unscaled_direction(vector, col_shifts if holds else row_shifts))
+    if holds:
+        return Alternative(True, unscaled_direction(vector, col_shifts))
+    # Entries of y that answer only to the doubts would spoil its complementarity.
+    cleaned = np.where(vector > 1e-12 * vector.max(), vector, 0)
+    sums, errors = scaled.transposed.times(cleaned)
+    y = cleaned if (sums <= 16 * errors).all() else vector
+    return Alternative(False, unscaled_direction(y, row_shifts))
 
 
 def _least_sum(skew: Any, n: int, budget: Budget, *, exact: bool) -> Solution:

@@ -56,7 +56,9 @@ class MatrixClasses:
         return MatrixClasses, (self._entries, self._starts, self._steps)
 
     def __repr__(self) -> str:
-        known = (f", {name}={self._findings[name].holds}" for name in _TESTS if name in self._findings)
+        known = (
+            f", {name}={self._findings[name].holds}" for name in _TESTS if name in self._findings
+        )
         return f"MatrixClasses(shape={self._entries.shape}{''.join(known)})"
 
     def _find(self, name: str) -> Finding:

@@ -106,7 +106,9 @@ def adequate(subject: Subject, budget: Budget) -> Finding:
     if weak.holds is False or subject.symmetric.holds:
         return weak
     if subject.z.holds:
-        return _isolated(subject.z_blocks, subject.z_blocks.of_kind(SINGULAR)) if weak.holds else weak
+        return (
+            _isolated(subject.z_blocks, subject.z_blocks.of_kind(SINGULAR)) if weak.holds else weak
+        )
     alone = _isolated(Partition(entries, np.arange(subject.size)), entries.diagonal == 0)
     if alone.holds is False:
         return alone
@@ -115,7 +117,9 @@ def adequate(subject: Subject, budget: Budget) -> Finding:
     partition = Partition(entries, components(entries, strong=False))
     if partition.count > 1:
         unsettled = partition.sizes > 1
-        return blockwise(partition, unsettled, lambda b: adequate(Subject(b, subject.steps), budget))
+        return blockwise(
+            partition, unsettled, lambda b: adequate(Subject(b, subject.steps), budget)
+        )
     is_reducible = subject.comparison_blocks.count > 1
     if is_reducible and positive_minors(subject, budget, strict=True).holds:
         return HOLDS

@@ -72,7 +72,8 @@ def _solved_basis(form: StandardForm) -> Basis | None:
         basis = Basis(form.matrix, result.z > 0)
         ones = np.ones(form.size)
         found = basis.respond(
-            np.column_stack([form.loads[:, 0], -ones]), np.column_stack([form.load_sizes[:, 0], ones])
+            np.column_stack([form.loads[:, 0], -ones]),
+            np.column_stack([form.load_sizes[:, 0], ones]),
         )
         values, errors = found.cleaned, found.errors
         is_accurate = (errors.max(axis=0) <= 1e-4 * abs(values).max(axis=0)).all()

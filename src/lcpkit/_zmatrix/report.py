@@ -67,7 +67,9 @@ class ZReport:
             "singular blocks": _listed(blocks),
             "K part": _listed(self.k_part),
             "rest": _listed(self.rest),
-            "parity": f"{self.parity}, for a solvable nondegenerate q" if self.parity else "unknown",
+            "parity": f"{self.parity}, for a solvable nondegenerate q"
+            if self.parity
+            else "unknown",
         }
         if self.least is not None:
             lines["q"] = _POSITIONS[self.position]
