@@ -1,8 +1,9 @@
 # The one formula behind `solved`, and the one behind `infeasible`.
 #
 # Every argument is in equilibrated units, where the rows and columns of the matrix have size
-# about one. `size` is a row's (|M||z| + |q|)_i, and `load` is the largest |q_i|, or the largest
-# |z_j| that rests on a bound if that is more. Where both are zero it is the largest |z_j|.
+# about one. `size` is a row's (|M||z| + |q|)_i, and `load` is the largest |q_i| of a row that is
+# not idle, or the largest |z_j| that rests on a bound if that is more. Where both are zero it is
+# the largest |z_j|.
 
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY
@@ -11,6 +12,12 @@ from libc.math cimport INFINITY
 cdef struct Verdict:
     double residual     # a z_j near its bound counts as off by that distance at most
     double strict       # a z_j off its bound, however little, needs w = 0; `solved` needs this
+
+
+cdef inline bint is_idle(double w, double size, bint may_be_positive,
+                         bint may_be_negative) noexcept nogil:
+    """Whether a row is so slack that its q, however huge, says nothing of the problem's scale."""
+    return (may_be_positive and 2 * w > size) or (may_be_negative and -2 * w > size)
 
 
 cdef inline double row_residual(double excess, double size, double load) noexcept nogil:

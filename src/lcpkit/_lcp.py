@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from lcpkit import _dispatch
 from lcpkit._input import as_block_starts, as_bounds, as_matrix, as_square, as_vector
 from lcpkit._kernels.dense import solve_clean
+from lcpkit._kernels.status import Status
 from lcpkit._problem import Problem
 from lcpkit._settings import DEFAULT_TOL, Settings
 from lcpkit._system import System
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
     from lcpkit._kernels.solution import Solution
     from lcpkit._trace import SolutionPath
     from lcpkit._types import Data, FloatArray, Matrix
+
+_INCONCLUSIVE = Status.INCONCLUSIVE  # looking it up would be a twentieth of a small solve
 
 
 class _SystemProblem(Problem):
@@ -179,7 +182,10 @@ def solve(
         # Clean arrays go straight to the kernels, which validate as they read.
         result = solve_clean(M, q, lower, upper, method, warm_start, tol)
         if result is not None:
-            return result
+            if result.status is not _INCONCLUSIVE or method != "auto":
+                return result
+            system = LCP(M, q, lower=lower, upper=upper)._system
+            return _dispatch.follow_up(system, Settings(tol=tol), result)
     return LCP(M, q, lower=lower, upper=upper).solve(
         method=method,
         warm_start=warm_start,

@@ -1,0 +1,123 @@
+"""The default policy for dense problems: the cheap method first, then the robust ones.
+
+It ends without a verdict only where a complete search or exact arithmetic is needed. Python adds
+those.
+"""
+
+from lcpkit._kernels.basis cimport install
+from lcpkit._kernels.block_pivot cimport block_pivot, proximal_pivot
+from lcpkit._kernels.check cimport has_solution, verify
+from lcpkit._kernels.feasibility cimport seek_refutation
+from lcpkit._kernels.gauss_seidel cimport guess_by_sweeps, has_positive_diagonal
+from lcpkit._kernels.interior_point cimport interior_point
+from lcpkit._kernels.lemke cimport lemke, warm_lemke
+from lcpkit._kernels.murty cimport murty, violated_in
+from lcpkit._kernels.path cimport tolerance
+from lcpkit._kernels.point cimport start_at, start_cold
+from lcpkit._kernels.vector cimport copy
+from lcpkit._kernels.workspace cimport (BLOCK_PIVOT, EXHAUSTED, INACCURATE, INTERIOR_POINT, LEMKE,
+                                        MURTY, RUNNING, SINGULAR, Method, allow, is_final, mixed)
+
+cdef enum:
+    SMALL = 40          # up to here every method is cheap
+    LARGE = 150         # from here a factorisation costs less than the pivots that it replaces
+    COVERING_VECTORS = 3
+
+
+cdef inline void begin(Workspace* ws, Method method, double iterations) noexcept nogil:
+    ws.method = method
+    allow(ws, iterations)
+
+
+cdef inline double path_length(const Workspace* ws) noexcept nogil:
+    return 20 * ws.m + 2e7 / (<double>ws.m * ws.n + 1000)
+
+
+cdef bint is_over(Workspace* ws, Outcome outcome) noexcept nogil:
+    """Only a small problem goes on for the sake of a sharper solution."""
+    return is_final(outcome) or verify(ws) or (has_solution(ws) and ws.n > SMALL)
+
+
+cdef Outcome pivot_in_blocks(Workspace* ws, bint warm) noexcept nogil:
+    cdef bint contact_like = ws.n > SMALL and has_positive_diagonal(ws)
+    cdef Outcome outcome = RUNNING
+    begin(ws, BLOCK_PIVOT, 80)
+    if contact_like and not warm and not 0 <= ws.max_iter < 100:
+        outcome = guess_by_sweeps(ws)
+    if outcome != RUNNING:
+        return outcome
+    copy(ws.n, ws.z, ws.centre)
+    outcome = block_pivot(ws, True)
+    if outcome in (SINGULAR, EXHAUSTED) and contact_like and ws.n > LARGE and not has_solution(ws):
+        start_at(ws, ws.centre, False)
+        begin(ws, BLOCK_PIVOT, 100)
+        outcome = proximal_pivot(ws, 1e-2)
+    return outcome
+
+
+cdef Outcome follow_other_paths(Workspace* ws) noexcept nogil:
+    cdef Py_ssize_t i, attempt
+    cdef double* covering = ws.scratch[5]
+    cdef Outcome outcome = RUNNING
+    for attempt in range(COVERING_VECTORS):
+        for i in range(ws.m):
+            covering[i] = 0.05 + (mixed(i, attempt) % 4096) / 4096.0
+        begin(ws, LEMKE, path_length(ws))
+        outcome = lemke(ws, covering, False)
+        if is_over(ws, outcome):
+            break
+    return outcome
+
+
+cdef Outcome try_in_turn(Workspace* ws, bint warm) noexcept nogil:
+    cdef Outcome outcome = pivot_in_blocks(ws, warm)
+    if is_over(ws, outcome):
+        return outcome
+    if warm:
+        start_at(ws, ws.start, True)
+        begin(ws, LEMKE, 20 + 2 * ws.m)
+        outcome = warm_lemke(ws)
+        if is_over(ws, outcome):
+            return outcome
+    begin(ws, LEMKE, path_length(ws))
+    outcome = lemke(ws, NULL, False)
+    if is_over(ws, outcome):
+        return outcome
+    outcome = seek_refutation(ws)
+    if is_final(outcome):
+        return outcome
+    if not ws.vertical:
+        begin(ws, INTERIOR_POINT, 80)
+        outcome = interior_point(ws)
+        if is_over(ws, outcome):
+            return outcome
+    start_cold(ws)
+    begin(ws, BLOCK_PIVOT, 60)
+    outcome = proximal_pivot(ws, 1e-1)
+    return outcome if is_over(ws, outcome) else follow_other_paths(ws)
+
+
+cdef Outcome solve_auto(Workspace* ws, bint warm) noexcept nogil:
+    """From the current z and choice; a `warm` start is also in ws.start."""
+    cdef Outcome outcome = try_in_turn(ws, warm)
+    if not is_final(outcome) and has_solution(ws) and ws.answer.huge and ws.n > SMALL:
+        return seek_refutation(ws)
+    return INACCURATE if outcome == EXHAUSTED else outcome  # these budgets are not the caller's
+
+
+cdef Outcome mend_basis(Workspace* ws) noexcept nogil:
+    """For a basis that is nearly right: single pivots, on the inverse that the last solve left."""
+    cdef Py_ssize_t j, violated = 0, few = 4 + ws.n // 12
+    cdef Outcome outcome
+    install(ws)
+    cdef double slack = tolerance(ws)
+    for j in range(ws.n):
+        violated += violated_in(ws, j, slack) >= 0
+    if violated > few:
+        return EXHAUSTED
+    begin(ws, MURTY, 3 * few)
+    outcome = murty(ws)
+    if is_final(outcome):
+        return outcome
+    begin(ws, LEMKE, 20 + 6 * few)
+    return warm_lemke(ws)

@@ -1,0 +1,6 @@
+from lcpkit._kernels.workspace cimport Outcome, Workspace
+
+# `covering` is positive and in scaled units; NULL stands for all ones.
+
+cdef Outcome lemke(Workspace* ws, const double* covering, bint downhill_only) noexcept nogil
+cdef Outcome warm_lemke(Workspace* ws) noexcept nogil

@@ -1,0 +1,260 @@
+"""Copy a problem into the workspace, scaled by powers of two so that nothing is rounded.
+
+The matrix is balanced until its rows and columns have size about one. That leaves one factor
+free in each connected part, by which its rows grow and its columns shrink. q settles that one.
+"""
+
+from libc.math cimport INFINITY, fabs, sqrt
+from libc.stdint cimport int64_t, uint64_t
+
+from lcpkit._kernels.vector cimport (add_product, add_sized_dots, add_sized_product, clip,
+                                     count_nonzero, fill, largest, padded)
+from lcpkit._kernels.workspace cimport Bits, column
+
+cdef enum:
+    TILE = 32                   # columns copied together, so that transposing stays in the cache
+    CHOLESKY_FROM = 128
+    BALANCING_ROUNDS = 12
+    LARGEST_BALANCED_ENTRY = 16
+
+
+cdef inline int64_t exponent(double x) noexcept nogil:
+    cdef Bits bits
+    bits.number = x
+    return <int64_t>((bits.word >> 52) & 0x7FF) - 1023
+
+
+cdef inline double power_of_two(int64_t exponent) noexcept nogil:
+    cdef Bits bits
+    bits.word = <uint64_t>(1023 + min(max(exponent, -1020), 1020)) << 52
+    return bits.number
+
+
+cdef inline double reciprocal(double size) noexcept nogil:
+    return clip(1 / size, 1e-300, 1e300) if size > 0 else 1
+
+
+cdef bint is_symmetric(const double* matrix, Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t tile, i, j
+    cdef bint differs = False
+    for tile in range((n + TILE - 1) // TILE):
+        for i in range(tile * TILE, n):
+            for j in range(tile * TILE, min((tile + 1) * TILE, i)):
+                differs |= matrix[i * n + j] != matrix[j * n + i]
+            if differs:
+                return False
+    return True
+
+
+cdef double copy_scaled(Workspace* ws, Py_ssize_t* nonzeros) noexcept nogil:
+    """Fill ws.matrix with the balanced matrix; return its largest entry."""
+    cdef Py_ssize_t m = ws.m, n = ws.n, tile, end = 0, band, i, j
+    cdef const double* source = ws.given.matrix
+    cdef const double* rows = ws.balance
+    cdef double* target
+    cdef double scale, peak = 0
+    nonzeros[0] = 0
+    while end < n:
+        tile, end = end, min(end + TILE, n)
+        if ws.given.by_rows:
+            for band in range(0, m, 16):
+                for j in range(tile, end):
+                    target, scale = column(ws, j), ws.balance[m + j]
+                    for i in range(band, min(band + 16, m)):
+                        target[i] = source[i * n + j] * rows[i] * scale
+        else:
+            for j in range(tile, end):
+                target, scale = column(ws, j), ws.balance[m + j]
+                for i in range(m):
+                    target[i] = source[j * m + i] * rows[i] * scale
+        peak = max(peak, largest((end - tile) * ws.stride, column(ws, tile)))
+        nonzeros[0] += count_nonzero((end - tile) * ws.stride, column(ws, tile))
+    return peak
+
+
+cdef bint balance_diagonal(Workspace* ws) noexcept nogil:
+    """Bring each row's entry in its own column near one, which keeps a symmetric matrix so."""
+    cdef Py_ssize_t i, j
+    cdef int64_t half = 0
+    cdef double own
+    for j in range(ws.n):
+        for i in range(ws.starts[j], ws.starts[j + 1]):
+            own = ws.given.matrix[i * ws.n + j if ws.given.by_rows else j * ws.m + i]
+            if own == 0:
+                return False
+            if i == ws.starts[j]:
+                half = (exponent(own) + 1) >> 1
+                ws.balance[ws.m + j] = power_of_two(-half)
+            ws.balance[i] = power_of_two(half - ((exponent(own) + 1) & ~1))
+    return True
+
+
+cdef void normalise_rows(Workspace* ws, const double* columns, double* rows) noexcept nogil:
+    cdef Py_ssize_t i, j
+    cdef const double* entries
+    fill(ws.m, 0, rows)
+    for j in range(ws.n):
+        entries = column(ws, j)
+        for i in range(ws.m):
+            rows[i] = max(rows[i], fabs(entries[i]) * columns[j])
+    for i in range(ws.m):
+        rows[i] = reciprocal(rows[i])
+
+
+cdef void balance_sums(Workspace* ws) noexcept nogil:
+    """Sinkhorn's iteration on the unscaled copy, whose limit does not depend on the units."""
+    cdef Py_ssize_t i, j, m = ws.m, n = ws.n
+    cdef double* rows = ws.balance
+    cdef double* columns = ws.balance + m
+    cdef double* sums = ws.scratch[0]
+    cdef double* unused = ws.scratch[1]
+    cdef double peak, least, most
+    normalise_rows(ws, columns, rows)
+    fill(m, 0, unused)
+    for _ in range(BALANCING_ROUNDS):
+        fill(n, 0, sums)
+        add_sized_dots(m, n, ws.matrix, ws.stride, rows, unused, sums)
+        least, most = INFINITY, 0
+        for j in range(n):
+            if sums[j] > 0:
+                least, most = min(least, sums[j] * columns[j]), max(most, sums[j] * columns[j])
+            columns[j] = reciprocal(sums[j])
+        if most <= 1.5 * least:
+            break
+        fill(m, 0, sums)
+        add_sized_product(m, n, ws.matrix, ws.stride, columns, unused, sums)
+        for i in range(m):
+            rows[i] = reciprocal(sums[i])
+
+    normalise_rows(ws, columns, rows)
+    for j in range(n):
+        for i in range(m):
+            sums[i] = column(ws, j)[i] * rows[i]
+        peak = largest(m, sums)
+        columns[j] = reciprocal(peak)
+        if ws.symmetric:
+            unused[j] = sqrt(rows[j]) * sqrt(columns[j])
+    for i in range(m + n):
+        ws.balance[i] = power_of_two(exponent(1.4 * (unused[i % n] if ws.symmetric
+                                                     else ws.balance[i])))
+
+
+cdef inline Py_ssize_t root(Py_ssize_t* parent, Py_ssize_t node) noexcept nogil:
+    while parent[node] != node:
+        parent[node] = parent[parent[node]]
+        node = parent[node]
+    return node
+
+
+cdef void find_parts(Workspace* ws, Py_ssize_t nonzeros) noexcept nogil:
+    """Label the connected parts of the graph in which an entry joins its row and its column."""
+    cdef Py_ssize_t i, j, own, other, m = ws.m, nodes = ws.m + ws.n
+    cdef Py_ssize_t* part = ws.part
+    cdef const double* entries
+    ws.parts = 1 if nonzeros > (m - 1) * ws.n else nodes
+    if ws.parts > 1:
+        for i in range(nodes):
+            part[i] = i
+        for j in range(ws.n):
+            entries, own = column(ws, j), m + j
+            for i in range(m):
+                if entries[i] != 0 and part[i] != own:
+                    other = root(part, i)
+                    ws.parts -= other != own
+                    part[max(own, other)] = min(own, other)
+                    own = min(own, other)
+    if ws.parts <= 1:
+        for i in range(nodes):
+            part[i] = 0
+        return
+    # A parent precedes its children, so it has its label by the time they ask.
+    j = 0
+    for i in range(nodes):
+        if part[i] == i:
+            part[i] = j
+            j += 1
+        else:
+            part[i] = part[part[i]]
+
+
+cdef bint load_matrix(Workspace* ws, const double* matrix, bint by_rows) noexcept nogil:
+    cdef Py_ssize_t j, nonzeros = 0
+    ws.has_inverse = False
+    ws.symmetric = ws.m == ws.n > CHOLESKY_FROM and is_symmetric(matrix, ws.n)
+    ws.given.matrix, ws.given.by_rows = matrix, by_rows and not ws.symmetric
+    if ws.n <= TILE:
+        fill(ws.stride * ws.n, 0, ws.matrix)
+    else:
+        for j in range(ws.n):
+            fill(ws.stride - ws.m, 0, column(ws, j) + ws.m)
+    fill(ws.stride, 0, column(ws, ws.n))
+    if not (balance_diagonal(ws) and copy_scaled(ws, &nonzeros) <= LARGEST_BALANCED_ENTRY):
+        fill(ws.m + ws.n, 1, ws.balance)
+        if copy_scaled(ws, &nonzeros) == INFINITY:
+            return False
+        balance_sums(ws)
+        copy_scaled(ws, &nonzeros)
+    find_parts(ws, nonzeros)
+    return True
+
+
+cdef void choose_units(Workspace* ws, double* unit) noexcept nogil:
+    """For each part, a power of two that brings its worst violation at the origin near one.
+
+    A part with little or none takes the geometric mean of its rows, which an idle row with a
+    huge q sways least.
+    """
+    cdef Py_ssize_t i, j, part, m = ws.m
+    cdef double* exponents = unit + ws.parts
+    cdef double* counts = exponents + ws.parts
+    cdef double origin, w
+    cdef bint displaced = False
+    fill(3 * ws.parts, 0, unit)
+    for i in range(m):
+        ws.w[i] = ws.given.q[i] * ws.balance[i]
+    for j in range(ws.n):
+        origin = clip(0, ws.given.lower[j], ws.given.upper[j])
+        ws.z[j] = 0
+        if origin != 0:
+            ws.z[j], displaced = origin / ws.balance[m + j], True
+            unit[ws.part[m + j]] = max(unit[ws.part[m + j]], fabs(ws.z[j]))
+    if displaced:
+        add_product(padded(m), ws.n, ws.matrix, ws.stride, ws.z, ws.w)
+    for i in range(m):
+        j, part, w = ws.block[ws.first_w + i], ws.part[i], ws.w[i]
+        if ws.given.upper[j] > 0:
+            unit[part] = max(unit[part], -w)
+        if ws.given.lower[j] < 0:
+            unit[part] = max(unit[part], w)
+        if ws.parts > 1 and w != 0:
+            exponents[part] += exponent(w)
+            counts[part] += 1
+    for part in range(ws.parts):
+        if counts[part]:
+            unit[part] = max(unit[part], power_of_two(<int64_t>(exponents[part] / counts[part])))
+        unit[part] = power_of_two(-exponent(unit[part])) if unit[part] > 0 else 1
+
+
+cdef bint load_problem(Workspace* ws, const double* q, const double* lower,
+                       const double* upper) noexcept nogil:
+    cdef Py_ssize_t i, j, m = ws.m
+    cdef double* unit = ws.part_figures
+    cdef double shrink
+    cdef bint valid = largest(m, q) < INFINITY
+    for j in range(ws.n):
+        valid &= (lower[j] <= upper[j]) & (lower[j] < INFINITY) & (upper[j] > -INFINITY)
+    if not valid:
+        return False
+    ws.given.q, ws.given.lower, ws.given.upper = q, lower, upper
+    choose_units(ws, unit)
+    # The limits only bite where the solution is itself beyond the range of a float.
+    for i in range(m):
+        ws.row_scale[i] = power_of_two(exponent(ws.balance[i]) + exponent(unit[ws.part[i]]))
+        ws.q[i] = clip(q[i] * ws.row_scale[i], -1e300, 1e300)
+    for j in range(ws.n):
+        ws.column_scale[j] = power_of_two(exponent(ws.balance[m + j])
+                                          - exponent(unit[ws.part[m + j]]))
+        shrink = power_of_two(-exponent(ws.column_scale[j]))
+        ws.lower[j] = min(lower[j] * shrink, 1e300)
+        ws.upper[j] = max(upper[j] * shrink, -1e300)
+    return True
