@@ -1,5 +1,6 @@
 """The formulas of `verdict.pxd`, applied to a sparse matrix."""
 
+from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs
 
 from lcpkit._kernels.sparse.rows cimport Csr, Rows, first_row, floats
@@ -24,22 +25,27 @@ cdef inline double scale_at(const double* scale, Py_ssize_t i) noexcept nogil:
     return 1 if scale == NULL else scale[i]
 
 
-cdef bint find_loads(const Csr* a, const Point* p, double* load, Py_ssize_t count) noexcept nogil:
+cdef bint find_loads(Csr a, Point p, double* load, Py_ssize_t count) noexcept nogil:
     """Fill in the load of each component, and say whether z is finite."""
     cdef Py_ssize_t i, j, label = 0
     cdef double z, largest = 0
-    cdef bint finite = True, unloaded = False
+    cdef bint unloaded = False
     for j in range(a.n):
+        z = fabs(p.z[j])
+        if not z < INFINITY:
+            return False
         if p.labels != NULL:
             load[label] = largest
             label = p.labels[j]
             largest = load[label]
-        for i in range(first_row(a, j), first_row(a, j + 1)):
-            largest = max(largest, fabs(p.q[i]) * scale_at(p.row_scale, i))
-        z = p.z[j]
-        finite &= fabs(z) < INFINITY
-        if z != 0 and (z == p.lower[j] or z == p.upper[j]):
-            largest = max(largest, fabs(z) / scale_at(p.column_scale, j))
+        if a.starts == NULL:
+            largest = max(fabs(p.q[j]) * scale_at(p.row_scale, j), largest)
+        else:
+            for i in range(a.starts[j], a.starts[j + 1]):
+                largest = max(fabs(p.q[i]) * scale_at(p.row_scale, i), largest)
+        if z > 0 and not p.lower[j] < p.z[j] < p.upper[j]:
+            if p.z[j] == p.lower[j] or p.z[j] == p.upper[j]:
+                largest = max(z / scale_at(p.column_scale, j), largest)
     load[label] = largest
     for label in range(count):
         unloaded |= load[label] == 0
@@ -51,7 +57,7 @@ cdef bint find_loads(const Csr* a, const Point* p, double* load, Py_ssize_t coun
                 load[label] = min(load[label], -fabs(p.z[j]) / scale_at(p.column_scale, j))
         for label in range(count):
             load[label] = fabs(load[label])
-    return finite
+    return True
 
 
 cdef inline double evaluate(const Csr* a, const Point* p, Py_ssize_t i,
@@ -59,23 +65,40 @@ cdef inline double evaluate(const Csr* a, const Point* p, Py_ssize_t i,
     """Row i of Mz + q, with its size."""
     cdef double total = 0, magnitude = 0, term
     cdef Py_ssize_t k
-    for k in range(a.indptr[i], a.indptr[i + 1]):
-        term = a.data[k] * p.z[a.indices[k]]
-        total += term
-        magnitude += fabs(term)
+    if a.banded and 0 < i < a.n - 1:
+        for k in range(-1, 2):
+            term = a.data[3 * i + k] * p.z[i + k]
+            total += term
+            magnitude += fabs(term)
+    else:
+        for k in range(a.indptr[i], a.indptr[i + 1]):
+            term = a.data[k] * p.z[a.indices[k]]
+            total += term
+            magnitude += fabs(term)
     size[0] = magnitude + fabs(p.q[i])
     return total + p.q[i]
 
 
-cdef Verdict judge_square(Csr a, Point p, const double* load, double* w) noexcept nogil:
+cdef inline bint is_harmless(double excess, double size, double load, double worst) noexcept nogil:
+    """Whether `row_residual` is sure to be at most `worst`; it spares most rows two divisions."""
+    return (excess <= worst * size and size < 1e12 * load
+            and excess <= worst * load + 4 * DBL_EPSILON * size)
+
+
+cdef Verdict judge_square(Csr a, Point p, const double* loads, double* w) noexcept nogil:
     cdef Verdict verdict = Verdict(0, 0)
     cdef Py_ssize_t j
-    cdef double size, left, right
+    cdef double value, size, scale, above, below, load
     for j in range(a.n):
-        w[j] = evaluate(&a, &p, j, &size)
-        left, right = scale_at(p.row_scale, j), 1 / scale_at(p.column_scale, j)
-        judge_pair(&verdict, (p.z[j] - p.lower[j]) * right, (p.upper[j] - p.z[j]) * right,
-                   w[j] * left, size * left, load[0 if p.labels == NULL else p.labels[j]])
+        w[j] = value = evaluate(&a, &p, j, &size)
+        scale, load = scale_at(p.row_scale, j), loads[0 if p.labels == NULL else p.labels[j]]
+        value, size = value * scale, size * scale
+        above, below = p.z[j] - p.lower[j], p.upper[j] - p.z[j]
+        if above >= 0 and below > 0 and is_harmless(fabs(value) if above > 0 else -value, size,
+                                                    load, verdict.residual):
+            continue
+        scale = scale_at(p.column_scale, j)
+        judge_pair(&verdict, above / scale, below / scale, value, size, load)
     return verdict
 
 
@@ -111,7 +134,7 @@ def measure(Rows rows not None, q, lower, upper, z, row_scale, column_scale,
     cdef Py_ssize_t tallest = a.m - a.n + 1
     cdef double[::1] work = np.empty(2 * tallest)
     with nogil:
-        finite = find_loads(&a, &p, &load[0], components)
+        finite = find_loads(a, p, &load[0], components)
         if a.starts == NULL:
             verdict = judge_square(a, p, &load[0], &w[0])
         else:

@@ -7,6 +7,7 @@ cdef struct Csr:
     const int* indices
     const double* data
     const Py_ssize_t* starts    # block j is rows starts[j]:starts[j + 1]; NULL if it is row j
+    bint banded                 # known to be tridiagonal, with every entry of the band stored
 
 
 cdef class Rows:

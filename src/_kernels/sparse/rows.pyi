@@ -11,8 +11,7 @@ UPPER: int
 class Survey:
     least_own: float
     largest_entry: float
-    positive_sum: float
-    negative_sum: float
+    is_z: bool
     bandwidth: int
     chained: bool
     column_scale: _Floats

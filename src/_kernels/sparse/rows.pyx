@@ -10,16 +10,11 @@ LOWER = AT_LOWER
 UPPER = AT_UPPER
 
 
-cdef inline int64_t exponent(double x) noexcept nogil:
-    """floor(log2(|x|)), read from the bits because `frexp` would double the cost of a survey."""
+cdef inline double inverse_root(double x) noexcept nogil:
+    """The power of two nearest 1 / sqrt(x), made from the bits because `frexp` is slow."""
     cdef int64_t bits
     memcpy(&bits, &x, 8)
-    return ((bits >> 52) & 2047) - 1023
-
-
-cdef inline double power_of_two(int64_t power) noexcept nogil:
-    cdef int64_t bits = (min(max(power, -1022), 1023) + 1023) << 52
-    cdef double x
+    bits = (1534 - (bits >> 53)) << 52
     memcpy(&x, &bits, 8)
     return x
 
@@ -36,8 +31,7 @@ cdef class Survey:
 
     cdef readonly double least_own
     cdef readonly double largest_entry
-    cdef readonly double positive_sum   # of the entries that are not own
-    cdef readonly double negative_sum   # likewise, as a magnitude
+    cdef readonly bint is_z             # no entry is positive unless it is own
     cdef readonly Py_ssize_t bandwidth  # counting stored zeros
     cdef readonly bint chained          # each block touches an earlier one, so all are connected
     cdef readonly object column_scale   # powers of two near 1 / sqrt(the largest own entry)
@@ -59,45 +53,40 @@ cdef class Rows:
             self.csr.starts = &starts[0]
 
     def survey(self):
-        """Everything that the choice of a method needs, in one pass."""
+        """Everything that the choice of a method needs, in one pass; indices must be sorted."""
         cdef Csr a = self.csr
         cdef Survey found = Survey()
         found.column_scale = np.empty(a.n)
         cdef double[::1] scale = found.column_scale
-        cdef double least_own = INFINITY, largest = 0, total = 0, magnitude = 0, largest_scale = 0
-        cdef double own, block_own, entry, row_total, row_magnitude, row_largest
-        cdef Py_ssize_t i, j, k, column, bandwidth = 0, links = 0
+        cdef double least_own = INFINITY, largest_own = 0, highest = 0, lowest = 0
+        cdef double own, block_own, largest_scale = 0
+        cdef Py_ssize_t i, j, k, begin, end, bandwidth = 0, links = 0
         cdef bint linked, outside = False
         with nogil:
             for j in range(a.n):
                 block_own, linked = 0, False
                 for i in range(first_row(&a, j), first_row(&a, j + 1)):
-                    own = row_total = row_magnitude = row_largest = 0
-                    for k in range(a.indptr[i], a.indptr[i + 1]):
-                        column, entry = a.indices[k], a.data[k]
-                        if column == j:
-                            own = entry
-                            continue
-                        outside |= <size_t>column >= <size_t>a.n
-                        linked |= column < j and entry != 0
-                        bandwidth = max(bandwidth, column - j, j - column)
-                        row_largest = max(row_largest, fabs(entry))
-                        row_total += fabs(entry) + entry
-                        row_magnitude += fabs(entry) - entry
-                    total += row_total
-                    magnitude += row_magnitude
-                    largest = max(largest, max(row_largest, fabs(own)))
-                    least_own = min(least_own, own)
-                    block_own = max(block_own, fabs(own))
+                    own, begin, end = 0, a.indptr[i], a.indptr[i + 1]
+                    for k in range(begin, end):
+                        if a.indices[k] == j:
+                            own = a.data[k]
+                        else:
+                            highest, lowest = max(a.data[k], highest), min(a.data[k], lowest)
+                    if begin < end:
+                        outside |= (a.indices[begin] < 0) | (a.indices[end - 1] >= a.n)
+                        linked |= (a.indices[begin] < j) & (a.data[begin] != 0)
+                        bandwidth = max(bandwidth, j - a.indices[begin], a.indices[end - 1] - j)
+                    least_own, block_own = min(own, least_own), max(fabs(own), block_own)
                 links += linked
-                scale[j] = power_of_two(-((exponent(block_own) + 1) >> 1)) if block_own else 1
-                largest_scale = max(largest_scale, scale[j])
+                scale[j] = inverse_root(block_own)
+                largest_own = max(block_own, largest_own)
+                largest_scale = max(scale[j], largest_scale)
         if outside:
             raise ValueError("the sparse matrix has a column index outside its shape")
-        found.least_own, found.largest_entry = least_own, largest
-        found.positive_sum, found.negative_sum = total / 2, magnitude / 2
-        found.bandwidth, found.chained = bandwidth, links >= a.n - 1
+        found.least_own, found.largest_entry = least_own, max(largest_own, highest, -lowest)
+        found.is_z, found.bandwidth, found.chained = highest == 0, bandwidth, links >= a.n - 1
         found.largest_scale = largest_scale
+        self.csr.banded = a.starts == NULL and bandwidth <= 1 and a.indptr[a.m] == 3 * a.n - 2
         return found
 
     def own_entries(self):

@@ -20,6 +20,7 @@ cdef struct Chain:
     int* basis
     int pinned
     double sign             # 1 if `near` is the lower bound, else -1
+    bint plain              # `near` is finite and `far` infinite throughout, which spares tests
 
 
 cdef struct Node:
@@ -50,7 +51,12 @@ cdef inline double rest(const Chain* c, Py_ssize_t i) noexcept nogil:
 cdef inline Node read_node(const Chain* c, Py_ssize_t i) noexcept nogil:
     """Row i as given; the rows just outside the matrix are empty."""
     cdef Node node = Node(i, i - 1, 0, 0, 0, 0)
-    if 0 <= i < c.n:
+    if c.plain and 0 < i < c.n - 1:
+        node.left, node.diagonal = c.bands[3 * i - 1], c.bands[3 * i]
+        node.right = c.bands[3 * i + 1]
+        node.w = c.sign * (node.diagonal * c.near[i] + node.left * c.near[i - 1]
+                           + node.right * c.near[i + 1] + c.q[i])
+    elif 0 <= i < c.n:
         node.diagonal = c.bands[3 * i]
         node.w = node.diagonal * rest(c, i)
         if i > 0:
@@ -68,7 +74,10 @@ cdef inline bint must_leave(const Chain* c, const Node* node, Py_ssize_t followi
     cdef Py_ssize_t i = node.index
     if i < 0:
         return False
-    if not is_unbounded(c, i):
+    if c.plain:
+        if not node.w < 0:
+            return False
+    elif not is_unbounded(c, i):
         if not node.w < 0 or c.basis[i] == c.pinned or c.near[i] == c.far[i]:
             return False
         if following < c.n and is_unbounded(c, following):  # w means nothing until that one goes
@@ -82,30 +91,29 @@ cdef Py_ssize_t scan(Chain c, Node* stack) noexcept nogil:
     A variable with negative w leaves its bound for good, so it is eliminated, which changes only
     its two remaining neighbours. The stack holds the remaining rows that have been changed.
     """
-    cdef Node top = read_node(&c, -1), ahead, gone
-    cdef Py_ssize_t i, depth = 0, freed = 0
+    cdef Node top = read_node(&c, -1), ahead
+    cdef Py_ssize_t i, previous, depth = 0, freed = 0
     cdef double left, right, w
     cdef bint changed = False, ahead_changed
     for i in range(c.n + 1):
         ahead, ahead_changed = read_node(&c, i), False
         while must_leave(&c, &top, i):
-            gone = top
-            c.basis[gone.index] = <int>gone.index
+            c.basis[top.index] = <int>top.index
             freed += 1
-            if depth and stack[depth - 1].index == gone.previous:
-                depth -= 1
-                top = stack[depth]
-            else:
-                top = read_node(&c, gone.previous)
-            left, right = gone.left / gone.diagonal, gone.right / gone.diagonal
-            w = flushed(gone.w / gone.diagonal)
-            top.diagonal -= top.right * left
-            top.w -= top.right * w
-            top.right = flushed(-top.right * right)
+            right, w = top.right / top.diagonal, flushed(top.w / top.diagonal)
+            left, previous = top.left / top.diagonal, top.previous
             ahead.diagonal -= ahead.left * right
             ahead.w -= ahead.left * w
             ahead.left = flushed(-ahead.left * left)
-            ahead.previous = top.index
+            ahead.previous = previous
+            if depth and stack[depth - 1].index == previous:
+                depth -= 1
+                top = stack[depth]
+            else:
+                top = read_node(&c, previous)
+            top.diagonal -= top.right * left
+            top.w -= top.right * w
+            top.right = flushed(-top.right * right)
             changed = ahead_changed = True
         if changed:
             stack[depth] = top
@@ -114,16 +122,17 @@ cdef Py_ssize_t scan(Chain c, Node* stack) noexcept nogil:
     return freed
 
 
-def release(bands, q, lower, upper, int[::1] basis not None, bint from_lower):
+def release(bands, q, lower, upper, int[::1] basis not None, bint from_lower, bint plain):
     """Solve the problem with the bounds of one side only, and count the variables left free.
 
     Those that `basis` has on the other side stay there; the rest of it is overwritten.
+    `plain` promises that this side is finite and the other infinite throughout.
     """
     cdef Py_ssize_t i, freed, n = basis.shape[0]
     cdef Chain c = Chain(n, floats(bands, 3 * n - 2), floats(q, n),
                          floats(lower if from_lower else upper, n),
                          floats(upper if from_lower else lower, n), &basis[0],
-                         AT_UPPER if from_lower else AT_LOWER, 1 if from_lower else -1)
+                         AT_UPPER if from_lower else AT_LOWER, 1 if from_lower else -1, plain)
     # A changed row lies beside an eliminated one, so two rows in three at most are stacked.
     cdef double[::1] stack = np.empty((2 * n // 3 + 3) * (sizeof(Node) // sizeof(double) + 1))
     cdef int resting = AT_LOWER if from_lower else AT_UPPER

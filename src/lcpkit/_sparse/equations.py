@@ -11,10 +11,11 @@ from scipy.sparse.linalg import LinearOperator, bicgstab, cg
 
 from lcpkit._settings import Settings
 from lcpkit._sparse import multigrid
-from lcpkit._sparse.arrays import EPS, Basis, Sparse, is_symmetric, largest, magnitudes
+from lcpkit._sparse.arrays import EPS, Basis, Sparse, entry_rows, is_symmetric, largest, magnitudes
 from lcpkit._sparse.factor import Factor
 from lcpkit._sparse.multigrid import Cycle
 from lcpkit._sparse.run import Run, require_time
+from lcpkit._sparse.structure import Operator
 from lcpkit._types import FloatArray
 
 DIRECT_SIZE = 1000  # up to here a factorisation is cheap whatever its fill
@@ -112,9 +113,8 @@ class Equations:
     def _by_sweeps(
         self, run: Run, block: Block, b: FloatArray, reduction: float
     ) -> FloatArray | None:
-        # A factorisation may fill in without bound, so only multigrid is worth leaving early for.
         has_multigrid = self.allows_multigrid()
-        steps = (4 if has_multigrid else 60) * _digits(reduction)
+        steps = (4 if has_multigrid else 15 if _is_planar(block) else 100) * _digits(reduction)
         x = self._krylov(run, Cycle(block.matrix), b, reduction, steps)
         if x is None:
             self.means = Means.MULTIGRID if has_multigrid else Means.DIRECT
@@ -127,7 +127,7 @@ class Equations:
             block.cycle = self._adapted_cycle(block) or self._new_cycle(run, block)
         assert self._hierarchy is not None
         fresh = block.cycle is self._hierarchy.cycle
-        patience = 60 if block.cycle.coarser is None else 12 if fresh else 4
+        patience = 4 if not fresh else 6 if _is_planar(block) else 100
         x = self._krylov(run, block.cycle, b, reduction, patience * _digits(reduction))
         if x is None:
             block.cycle = self._hierarchy = None
@@ -137,7 +137,7 @@ class Equations:
 
     def _new_cycle(self, run: Run, block: Block) -> Cycle:
         assert self.column_scale is not None
-        smooth = multigrid.smooth_vector(block.matrix, self.column_scale[block.free])
+        smooth = multigrid.smooth_vector(Operator(block.matrix), self.column_scale[block.free])
         self._hierarchy = None  # frees the old levels before the new ones are made
         cycle = multigrid.build_cycle(block.matrix, run.settings, smooth)
         self._hierarchy = _Hierarchy(block.basis, cycle)
@@ -183,6 +183,13 @@ class Equations:
         except FloatingPointError:
             return None
         return None if failed else x
+
+
+def _is_planar(block: Block) -> bool:
+    """Whether its band is as narrow as on a 2-D grid. If not, a factorisation may fill in."""
+    matrix = block.matrix
+    bandwidth = np.abs(matrix.indices - entry_rows(matrix)).max(initial=0)
+    return bool(bandwidth <= 6 * len(block.free) ** 0.5)
 
 
 def _digits(reduction: float) -> int:

@@ -9,7 +9,16 @@ import numpy as np
 
 from lcpkit._kernels.sparse import relax
 from lcpkit._settings import Settings
-from lcpkit._sparse.arrays import Mask, Sparse, as_csr, magnitudes, with_data
+from lcpkit._sparse.arrays import (
+    Mask,
+    Sparse,
+    as_csr,
+    diagonal_matrix,
+    entry_rows,
+    is_symmetric,
+    magnitudes,
+    with_data,
+)
 from lcpkit._sparse.factor import Factor
 from lcpkit._sparse.run import require_time
 from lcpkit._sparse.structure import Operator
@@ -33,15 +42,17 @@ class Coarsening(NamedTuple):
     kept: Mask  # the fine variables that are also coarse ones
 
 
-def smooth_vector(matrix: Sparse, column_scale: FloatArray) -> FloatArray | None:
+def smooth_vector(operator: Operator, column_scale: FloatArray) -> FloatArray | None:
     """What the matrix all but annihilates, which interpolation must reproduce; None for ones.
 
     That is a constant in the caller's units, unless the diagonal shows those to be arbitrary.
     """
     if column_scale.min() == column_scale.max():
         return None
-    sizes = magnitudes(matrix)
-    candidates = [1 / column_scale, np.abs(matrix.diagonal()) ** -0.5]
+    matrix = operator.matrix
+    sizes, reciprocal = magnitudes(matrix), np.empty(len(column_scale))
+    reciprocal[operator.owners] = operator.reciprocal
+    candidates = [1 / column_scale, np.sqrt(reciprocal)]
     smooth: FloatArray = min(candidates, key=lambda v: np.mean(np.abs(matrix @ v) / (sizes @ v)))
     return smooth
 
@@ -73,7 +84,15 @@ def coarsen(matrix: Sparse, smooth: FloatArray | None = None) -> Coarsening | No
 
 
 def galerkin(matrix: Sparse, prolongation: Sparse) -> Sparse:
-    return as_csr(prolongation.T.tocsr() @ (matrix @ prolongation))
+    """The coarse matrix, with enough diffusion added to keep a flow's differences upwind."""
+    coarse = as_csr(prolongation.T.tocsr() @ (matrix @ prolongation))
+    if is_symmetric(coarse):
+        return coarse
+    positive = (coarse.data > 0) & (coarse.indices != entry_rows(coarse))
+    excess = with_data(coarse, coarse.data * positive).copy()
+    excess.eliminate_zeros()
+    excess = as_csr(excess.maximum(excess.T))
+    return as_csr(coarse - excess + diagonal_matrix(excess @ np.ones(excess.shape[1])))
 
 
 class Cycle:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, vstack
 
 from lcpkit._sparse import multigrid
 from lcpkit._sparse.arrays import Sparse, as_csr, largest
@@ -14,7 +14,7 @@ from lcpkit._sparse.newton import newton_step
 from lcpkit._sparse.problem import Problem
 from lcpkit._sparse.run import Run, require_time
 from lcpkit._sparse.structure import Operator
-from lcpkit._types import FloatArray
+from lcpkit._types import FloatArray, IndexArray
 
 _SWEEPS = 6
 _MOST_ACTIONS = 8  # rows in a block, above which coarse problems cost more than they save
@@ -42,8 +42,6 @@ def _interleave(matrices: list[Sparse], offsets: list[FloatArray]) -> tuple[Oper
     """The inverse of `_actions`."""
     if len(matrices) == 1:
         return Operator(matrices[0]), offsets[0]
-    from scipy.sparse import vstack
-
     count, n = len(matrices), len(offsets[0])
     order = np.arange(count * n).reshape(count, n).T.ravel()
     stacked = csr_array(vstack(matrices, format="csr"))
@@ -61,7 +59,9 @@ def _base(problem: Problem) -> FloatArray:
 def _coarser(problem: Problem, column_scale: FloatArray | None) -> _Level | None:
     actions = _actions(problem)
     typical = as_csr(sum((matrix for matrix, _ in actions[1:]), actions[0][0]))
-    smooth = None if column_scale is None else multigrid.smooth_vector(typical, column_scale)
+    smooth = (
+        None if column_scale is None else multigrid.smooth_vector(problem.operator, column_scale)
+    )
     coarsening = multigrid.coarsen(typical, smooth)
     if coarsening is None:
         return None
@@ -90,11 +90,19 @@ def _settle(run: Run, x: FloatArray, steps: int) -> None:
         previous = basis
 
 
+def _is_diffusive(problem: Problem, starts: IndexArray) -> bool:
+    """Whether a vertical problem is worth coarsening: drift carries a front quickly enough."""
+    if np.diff(starts).max() > _MOST_ACTIONS:
+        return False
+    return all(
+        abs(matrix - matrix.T).sum() < 0.1 * abs(matrix).sum() for matrix, _ in _actions(problem)
+    )
+
+
 def coarse_start(run: Run, column_scale: FloatArray) -> FloatArray | None:
     """A point whose free boundary is within a few cells of the true one; None if none is found."""
     problem = run.problem
-    starts = problem.operator.starts
-    if starts is not None and np.diff(starts).max() > _MOST_ACTIONS:
+    if problem.operator.starts is not None and not _is_diffusive(problem, problem.operator.starts):
         return None
     levels: list[_Level] = []
     while level := _coarser(

@@ -9,13 +9,13 @@ import numpy as np
 from lcpkit._settings import as_between
 from lcpkit._sparse.arrays import Basis
 from lcpkit._sparse.equations import Block, Equations
-from lcpkit._sparse.run import Run
+from lcpkit._sparse.run import Run, require_time
 from lcpkit._types import FloatArray
 
-_DEFAULT_SWEEPS = 100_000
 _BATCH_ENTRIES = 2e7  # swept between two looks at the clock
 _ROUGH = 1e-2  # the accuracy of a solve whose basis is still changing
 _PATIENCE = 6
+_PACKS = 25  # of four sweeps cost about as much as a Newton step
 
 
 def gauss_seidel(run: Run, start: FloatArray) -> bool:
@@ -59,30 +59,46 @@ def newton_step(
     return block
 
 
+def _advance(run: Run, x: FloatArray, last: Basis | None) -> tuple[Basis, float]:
+    """Sweep for as long as that changes the basis faster, for its cost, than a Newton step."""
+    basis, move = run.problem.sweep(x, 2 if last is None else 4)
+    if last is None:
+        return basis, move
+    total = gain = np.count_nonzero(basis != last)
+    for _ in range(_PACKS):
+        if gain <= max(total / _PACKS, 2e-4 * len(x)):
+            break
+        require_time(run.settings)
+        before, (basis, _) = basis, run.problem.sweep(x, 4)
+        gain = np.count_nonzero(basis != before)
+        total += gain
+    return basis, move
+
+
 def newton(run: Run, equations: Equations, x: FloatArray, *, steps: float = math.inf) -> bool:
     """Block pivoting from x, which it overwrites, on the bases that sweeps point to.
 
     The sweeps mend the kinks that a change of basis leaves, and move a free boundary further
     than pivoting alone. For K-matrices it converges from any start; on others it may give up.
     """
-    problem, tol = run.problem, run.settings.tol
-    previous: Basis | None = None
-    least_move, stalls, sweeps = math.inf, 0, 2
+    last: Basis | None = None
+    records, stalls = np.full(3, np.inf), 0
     while True:
-        basis, move = problem.sweep(x, sweeps)
+        basis, move = _advance(run, x, last)
         if run.offer(x):
             return True
-        stalls = 0 if move < 0.99 * least_move else stalls + 1
-        least_move = min(move, least_move)
+        changes = len(x) if last is None else np.count_nonzero(basis != last)
+        # A front that is crossing the grid shows its progress only in what is left on the bounds.
+        marks = np.array([move, changes, np.count_nonzero(basis < 0)])
+        stalls = 0 if (marks < records * [0.9, 1, 1]).any() else stalls + 1
+        records = np.minimum(marks, records)
         if steps <= 0 or stalls > _PATIENCE or not move < math.inf:
             return False
         run.spend()
         steps -= 1
         reduction = _ROUGH
-        if previous is not None and np.count_nonzero(basis != previous) <= 1e-5 * problem.size:
-            reduction = min(max(0.1 * tol / run.error, 1e-6), _ROUGH)
-        block = newton_step(run, equations, basis, x, run.w, reduction)
-        if block.is_factored and run.offer(x):
+        if changes <= 1e-5 * len(x) or (last is None and run.error < 1e-6):
+            reduction = min(max(0.1 * run.settings.tol / run.error, 1e-6), _ROUGH)
+        if newton_step(run, equations, basis, x, run.w, reduction).is_factored and run.offer(x):
             return True
-        # Sweeps cost little beside a factorisation.
-        previous, sweeps = basis, 20 if block.is_factored else 4
+        last = basis

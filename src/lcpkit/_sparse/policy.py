@@ -9,6 +9,7 @@ import numpy as np
 from lcpkit._sparse import least
 from lcpkit._sparse.equations import DIRECT_SIZE, Equations, Means
 from lcpkit._sparse.interior import interior_point
+from lcpkit._sparse.multigrid import smooth_vector
 from lcpkit._sparse.multilevel import coarse_start
 from lcpkit._sparse.newton import newton, opening_sweeps
 from lcpkit._sparse.pivot import block_pivot
@@ -37,6 +38,18 @@ def has_least_element(run: Run, structure: Structure) -> bool:
     return bool(structure.is_z and problem.lower.min() > -np.inf and problem.upper.min() == np.inf)
 
 
+def _is_far_reaching(structure: Structure) -> bool:
+    """Whether a load is felt many cells away, as it is unless the diagonal dominates clearly."""
+    if not structure.suits_multigrid:
+        return False
+    scaled = structure.scaled
+    weights = smooth_vector(scaled, structure.column_scale)
+    if weights is None:
+        weights = np.ones(len(structure.column_scale))
+    margins = (scaled.matrix @ weights) * scaled.reciprocal / weights[scaled.owners]
+    return bool(np.median(margins) < 4e-3)
+
+
 def _from_coarse_levels(run: Run, equations: Equations, x: FloatArray) -> FloatArray:
     if not equations.allows_multigrid():
         return x
@@ -59,13 +72,12 @@ def _by_newton(run: Run, structure: Structure, equations: Equations, x: FloatArr
             return True
         if not np.isfinite(x).all():
             x[:] = run.problem.origin()
-    rate = 1.0
     if not named:
         solved, rate = opening_sweeps(run, x)
         if solved or not (rate < 10 or structure.is_z):
             return solved
     run.method = "block_pivot"
-    if named or (rate > 0.3 and len(x) > 2 * DIRECT_SIZE):
+    if named or (len(x) > 2 * DIRECT_SIZE and _is_far_reaching(structure)):
         x[:] = _from_coarse_levels(run, equations, x)
     return newton(run, equations, x, steps=math.inf if structure.suits_multigrid else _NEWTON_STEPS)
 
@@ -74,7 +86,9 @@ def least_element(run: Run, structure: Structure, equations: Equations, x: Float
     """Go the fast way and prove afterwards that it led to the least element, or else climb."""
     if structure.has_positive_diagonal:
         if _by_newton(run, structure, equations, x):
-            if run.settings.guess is not None or least.is_least(run, equations, run.best):
+            if run.settings.guess is not None or least.is_least(
+                run, equations, structure.column_scale
+            ):
                 return True
         elif len(x) > DIRECT_SIZE:
             basis = run.problem.basis_at(np.where(np.isfinite(x), x, np.inf).clip(max=1e100))

@@ -49,12 +49,16 @@ class Structure(Operator):
             self.row_scale, self.column_scale = equilibrate(
                 self.matrix, self.rows, survey, None if starts is None else self.owners
             )
-        self.is_z = survey.positive_sum == 0
+        self.is_z = survey.is_z
         self.has_positive_diagonal = survey.least_own > 0
-        # A few positive entries, as finite elements give, do not spoil multigrid.
-        self.suits_multigrid = (
-            self.has_positive_diagonal and survey.positive_sum <= 0.2 * survey.negative_sum
-        )
+
+    @cached_property
+    def suits_multigrid(self) -> bool:
+        """A Z-matrix does, and so does one with the few positive entries of finite elements."""
+        if self.is_z or not self.has_positive_diagonal:
+            return self.has_positive_diagonal
+        data, own = self.scaled.matrix.data, self.scaled.rows.own_entries()
+        return bool(data[data > 0].sum() - own.sum() <= -0.2 * data[data < 0].sum())
 
     @cached_property
     def scaled(self) -> Operator:

@@ -21,11 +21,11 @@ def eliminate(system: System, bands: FloatArray, settings: Settings) -> tuple[Fl
     """
     data = bands, system.q, system.lower, system.upper
     basis = np.full(system.size, LOWER, dtype=np.intc)
-    free = tridiagonal.release(*data, basis, True)
-    if system.upper.min() < np.inf:
-        previous = system.size + 1
-        while free < previous:
-            require_time(settings)
-            tridiagonal.release(*data, basis, False)
-            previous, free = free, tridiagonal.release(*data, basis, True)
+    has_upper = system.upper.min() < np.inf
+    plain = not has_upper and system.lower.min() > -np.inf
+    free, previous = tridiagonal.release(*data, basis, True, plain), system.size + 1
+    while has_upper and free < previous:
+        require_time(settings)
+        tridiagonal.release(*data, basis, False, False)
+        previous, free = free, tridiagonal.release(*data, basis, True, False)
     return tridiagonal.solve_basis(*data, basis), basis
