@@ -21,6 +21,7 @@ from lcpkit._kernels.workspace cimport (BLOCK_PIVOT, EXHAUSTED, INACCURATE, INTE
 cdef enum:
     SMALL = 40          # up to here every method is cheap
     LARGE = 150         # from here a factorisation costs less than the pivots that it replaces
+    COSTLY = 500        # from here it is too dear to try them all
     COVERING_VECTORS = 3
 
 
@@ -35,7 +36,8 @@ cdef inline double path_length(const Workspace* ws) noexcept nogil:
 
 cdef bint is_over(Workspace* ws, Outcome outcome) noexcept nogil:
     """Only a small problem goes on for the sake of a sharper solution."""
-    return is_final(outcome) or verify(ws) or (has_solution(ws) and ws.n > SMALL)
+    return is_final(outcome) or verify(ws) or (
+        has_solution(ws) and ws.n > (COSTLY if ws.answer.huge else SMALL))
 
 
 cdef Outcome pivot_in_blocks(Workspace* ws, bint warm) noexcept nogil:
@@ -100,7 +102,7 @@ cdef Outcome try_in_turn(Workspace* ws, bint warm) noexcept nogil:
 cdef Outcome solve_auto(Workspace* ws, bint warm) noexcept nogil:
     """From the current z and choice; a `warm` start is also in ws.start."""
     cdef Outcome outcome = try_in_turn(ws, warm)
-    if not is_final(outcome) and has_solution(ws) and ws.answer.huge and ws.n > SMALL:
+    if not is_final(outcome) and has_solution(ws) and ws.answer.huge and ws.n > COSTLY:
         return seek_refutation(ws)
     return INACCURATE if outcome == EXHAUSTED else outcome  # these budgets are not the caller's
 

@@ -69,16 +69,20 @@ cdef bint factor_newton(Workspace* ws, const Iterate* x) noexcept nogil:
     return factor_block(ws, REGULARISATION, shifts)
 
 
-cdef double newton_step(Workspace* ws, Iterate* x) noexcept nogil:
-    """Set dz and dforce for the targets, and return the longest step that keeps all positive."""
+cdef double newton_step(Workspace* ws, Iterate* x, double spared) noexcept nogil:
+    """Set dz and dforce for the targets, and return the longest step that keeps all positive.
+
+    A share of the infeasibility is `spared`. Were it to fall faster than the products, z would
+    run away on a problem without interior, such as one with an equation written as two rows.
+    """
     cdef Py_ssize_t c, side
     cdef double* step = ws.scratch[0]
     cdef double dgap, steepest = 0
     for c in range(ws.rank):
-        step[c] = -ws.w[ws.rows[c]]
+        step[c] = (spared - 1) * ws.w[ws.rows[c]]
         for side in range(2 * ws.columns[c], 2 * ws.columns[c] + 2):
             if x.force[side]:
-                step[c] += outward(side) * x.target[side] / x.gap[side]
+                step[c] += outward(side) * (x.target[side] / x.gap[side] - spared * x.force[side])
     solve_block(ws, step)
     fill(ws.n, 0, x.dz)
     for c in range(ws.rank):
@@ -104,26 +108,27 @@ cdef double mean_product(const Workspace* ws, const Iterate* x, double step) noe
 
 
 cdef double advance(Workspace* ws, Iterate* x) noexcept nogil:
-    """One predictor and one corrector; returns the length of the step."""
+    """One predictor and one corrector; returns the share of the infeasibility that it removed."""
     cdef Py_ssize_t j, side
     cdef double mean = mean_product(ws, x, 0)
     fill(2 * ws.n, 0, x.target)
-    cdef double step = min(newton_step(ws, x), 1)
+    cdef double step = min(newton_step(ws, x, 0), 1)
     cdef double shrink = mean_product(ws, x, step) / mean if mean else 0
-    cdef double aim = mean * clip(shrink * shrink * shrink, 1e-8, 1)
+    cdef double centring = clip(shrink * shrink * shrink, 1e-8, 0.9)
     # After a short predictor its second-order term misleads more than it helps.
     cdef double trust = min(10 * step * step, 1)
     for side in range(2 * ws.n):
         if x.force[side]:
-            x.target[side] = aim - trust * outward(side) * x.dz[side // 2] * x.dforce[side]
-    step = min(TO_BOUNDARY * newton_step(ws, x), 1)
+            x.target[side] = (centring * mean
+                              - trust * outward(side) * x.dz[side // 2] * x.dforce[side])
+    step = min(TO_BOUNDARY * newton_step(ws, x, centring), 1)
     for side in range(2 * ws.n):
         if x.force[side]:
             x.gap[side] += step * outward(side) * x.dz[side // 2]
             x.force[side] += step * x.dforce[side]
     for j in range(ws.n):
         x.z[j] += step * x.dz[j]
-    return step
+    return step * (1 - centring)
 
 
 cdef Outcome round_off(Workspace* ws, const Iterate* x) noexcept nogil:

@@ -14,7 +14,7 @@ from lcpkit._kernels.workspace cimport Bits, column
 cdef enum:
     TILE = 32                   # columns copied together, so that transposing stays in the cache
     CHOLESKY_FROM = 128
-    BALANCING_ROUNDS = 12
+    BALANCING_ROUNDS = 40
     LARGEST_BALANCED_ENTRY = 16
 
 
@@ -101,42 +101,64 @@ cdef void normalise_rows(Workspace* ws, const double* columns, double* rows) noe
         rows[i] = reciprocal(rows[i])
 
 
-cdef void balance_sums(Workspace* ws) noexcept nogil:
-    """Sinkhorn's iteration on the unscaled copy, whose limit does not depend on the units."""
+cdef void normalise(Workspace* ws) noexcept nogil:
+    """Given rough column scales, make the largest entry of each row and column one."""
+    cdef Py_ssize_t i, j
+    cdef double* entries = ws.scratch[0]
+    normalise_rows(ws, ws.balance + ws.m, ws.balance)
+    for j in range(ws.n):
+        for i in range(ws.m):
+            entries[i] = column(ws, j)[i] * ws.balance[i]
+        ws.balance[ws.m + j] = reciprocal(largest(ws.m, entries))
+
+
+cdef void count_entries(const Workspace* ws, double* counts) noexcept nogil:
+    """The entries in each row, then column, that are more than rounding noise."""
+    cdef Py_ssize_t i, j, total
+    cdef const double* entries
+    cdef double least
+    fill(ws.m, 0, counts)
+    for j in range(ws.n):
+        entries, least, total = column(ws, j), 1e-15 / ws.balance[ws.m + j], 0
+        for i in range(ws.m):
+            counts[i] += fabs(entries[i]) * ws.balance[i] > least
+            total += fabs(entries[i]) * ws.balance[i] > least
+        counts[ws.m + j] = total
+
+
+cdef void balance_means(Workspace* ws) noexcept nogil:
+    """Sinkhorn's iteration on the unscaled copy, until each row and column has mean entry one.
+
+    Its limit does not depend on the caller's units. Equal sums would have no limit for many
+    patterns of zeros; equal means always do.
+    """
     cdef Py_ssize_t i, j, m = ws.m, n = ws.n
     cdef double* rows = ws.balance
     cdef double* columns = ws.balance + m
     cdef double* sums = ws.scratch[0]
     cdef double* unused = ws.scratch[1]
-    cdef double peak, least, most
-    normalise_rows(ws, columns, rows)
+    cdef double* counts = ws.scratch[2]
+    cdef double change, scale
+    normalise(ws)
+    count_entries(ws, counts)
     fill(m, 0, unused)
     for _ in range(BALANCING_ROUNDS):
-        fill(n, 0, sums)
-        add_sized_dots(m, n, ws.matrix, ws.stride, rows, unused, sums)
-        least, most = INFINITY, 0
-        for j in range(n):
-            if sums[j] > 0:
-                least, most = min(least, sums[j] * columns[j]), max(most, sums[j] * columns[j])
-            columns[j] = reciprocal(sums[j])
-        if most <= 1.5 * least:
-            break
         fill(m, 0, sums)
         add_sized_product(m, n, ws.matrix, ws.stride, columns, unused, sums)
         for i in range(m):
-            rows[i] = reciprocal(sums[i])
-
-    normalise_rows(ws, columns, rows)
-    for j in range(n):
-        for i in range(m):
-            sums[i] = column(ws, j)[i] * rows[i]
-        peak = largest(m, sums)
-        columns[j] = reciprocal(peak)
-        if ws.symmetric:
-            unused[j] = sqrt(rows[j]) * sqrt(columns[j])
+            rows[i] = reciprocal(sums[i] / max(counts[i], 1))
+        fill(n, 0, sums)
+        add_sized_dots(m, n, ws.matrix, ws.stride, rows, unused, sums)
+        change = 0
+        for j in range(n):
+            scale = reciprocal(sums[j] / max(counts[m + j], 1))
+            change, columns[j] = max(change, fabs(scale / columns[j] - 1)), scale
+        if change < 0.1:
+            break
+    for j in range(n if ws.symmetric else 0):
+        rows[j] = columns[j] = sqrt(rows[j]) * sqrt(columns[j])
     for i in range(m + n):
-        ws.balance[i] = power_of_two(exponent(1.4 * (unused[i % n] if ws.symmetric
-                                                     else ws.balance[i])))
+        ws.balance[i] = power_of_two(exponent(1.4 * ws.balance[i]))
 
 
 cdef inline Py_ssize_t root(Py_ssize_t* parent, Py_ssize_t node) noexcept nogil:
@@ -192,7 +214,7 @@ cdef bint load_matrix(Workspace* ws, const double* matrix, bint by_rows) noexcep
         fill(ws.m + ws.n, 1, ws.balance)
         if copy_scaled(ws, &nonzeros) == INFINITY:
             return False
-        balance_sums(ws)
+        balance_means(ws)
         copy_scaled(ws, &nonzeros)
     find_parts(ws, nonzeros)
     return True
