@@ -1,0 +1,23 @@
+from lcpkit._kernels.enumeration.tableau import Tableau
+from lcpkit._types import FloatArray
+
+class CheckedTableau(Tableau):
+    def __init__(
+        self,
+        matrix: FloatArray,
+        constants: FloatArray,
+        kinds: bytes,
+        room: float,
+        referee: object,
+        row_bits: list[int] | None,
+        leeway: float,
+    ) -> None: ...
+    @property
+    def stopped(self) -> bool: ...
+    @property
+    def out_of_memory(self) -> bool: ...
+    @property
+    def contradicted(self) -> bool: ...
+    def cancel(self) -> None: ...
+    def ray(self, variable: int, settled: bool) -> list[float]: ...
+    def multipliers(self, variable: int) -> list[float]: ...

@@ -1,0 +1,112 @@
+"""The one problem form that enumeration works on."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lcpkit._kernels.enumeration.tableau import Kind, Tableau
+from lcpkit._resources import require_memory
+from lcpkit._types import FloatArray, IndexArray
+
+NONNEGATIVE, FREE, ZERO = int(Kind.NONNEGATIVE), int(Kind.FREE), int(Kind.ZERO)
+
+
+@dataclass(frozen=True, eq=False)
+class Form:
+    """Constraints on n unknowns and on the m rows ``matrix @ unknowns + constants``.
+
+    The variables are the unknowns and then the rows. Each has a kind, and each group of
+    nonnegative variables must hold a zero. The arrays are dense, of floats or of Fractions.
+    """
+
+    matrix: NDArray[Any]
+    constants: NDArray[Any]
+    kinds: NDArray[np.uint8]
+    groups: Sequence[Sequence[int]]
+    # The last unknowns may be no part of z. Each is then as small as its rows allow.
+    auxiliary: int = 0
+
+    @property
+    def width(self) -> int:
+        """The number of unknowns."""
+        return int(self.matrix.shape[1])
+
+    @property
+    def size(self) -> int:
+        """The length of z."""
+        return self.width - self.auxiliary
+
+    @property
+    def is_rational(self) -> bool:
+        return bool(self.matrix.dtype == object)
+
+    def floats(self) -> tuple[FloatArray, FloatArray, bytes]:
+        """The matrix, the constants and the kinds as the kernels take them."""
+        return (
+            np.ascontiguousarray(self.matrix, dtype=np.float64),
+            np.ascontiguousarray(self.constants, dtype=np.float64),
+            bytes(np.asarray(self.kinds, dtype=np.uint8)),
+        )
+
+    @cached_property
+    def exponents(self) -> IndexArray:
+        """For each variable, the power of two that is its equilibrated unit."""
+        *exponents, scale = Tableau(*self.floats(), math.inf).exponents
+        return np.array(exponents, dtype=np.intp) - scale
+
+
+def require_room(rows: int, columns: int) -> None:
+    """Refuse a problem whose dense tableau, with the copies that go with it, cannot fit."""
+    require_memory(40 * rows * columns, "a complete search of this problem")
+
+
+class Part(NamedTuple):
+    """An independent part of a form, and which variables of the whole it has."""
+
+    form: Form
+    variables: IndexArray
+
+    @property
+    def unknowns(self) -> IndexArray:
+        return self.variables[: self.form.width]
+
+
+def whole(form: Form) -> list[Part]:
+    return [Part(form, np.arange(len(form.kinds)))]
+
+
+def independent_parts(form: Form) -> list[Part]:
+    """Split a form where no constraint and no group links its variables."""
+    n, count = form.width, len(form.kinds)
+    pattern = np.packbits(form.matrix != 0, axis=1, bitorder="little")
+    links = [
+        int.from_bytes(row.tobytes(), "little") | 1 << variable
+        for variable, row in enumerate(pattern, start=n)
+        if form.kinds[variable] != FREE
+    ]
+    links += [sum(1 << int(variable) for variable in group) for group in form.groups]
+    sets: list[int] = []
+    for link in [*links, *(1 << j for j in range(n))]:
+        joined = link | sum(other for other in sets if other & link)
+        sets = [*(other for other in sets if not other & link), joined]
+    if len(sets) <= 1:
+        return whole(form)
+
+    parts = []
+    for members in sets:
+        packed = np.frombuffer(members.to_bytes(count // 8 + 1, "little"), dtype=np.uint8)
+        variables = np.flatnonzero(np.unpackbits(packed, bitorder="little"))
+        unknowns, rows = variables[variables < n], variables[variables >= n] - n
+        number = {variable: k for k, variable in enumerate(variables.tolist())}
+        groups = [[number[v] for v in group] for group in form.groups if group[0] in number]
+        matrix = form.matrix[np.ix_(rows, unknowns)]
+        part = Form(matrix, form.constants[rows], form.kinds[variables], groups)
+        parts.append(Part(part, variables))
+    return parts
