@@ -6,7 +6,7 @@ those.
 
 from lcpkit._kernels.basis cimport install
 from lcpkit._kernels.block_pivot cimport block_pivot, proximal_pivot
-from lcpkit._kernels.check cimport has_solution, verify
+from lcpkit._kernels.check cimport forget_answer, has_solution, verify, verify_given
 from lcpkit._kernels.feasibility cimport seek_refutation
 from lcpkit._kernels.gauss_seidel cimport guess_by_sweeps, has_positive_diagonal
 from lcpkit._kernels.interior_point cimport interior_point
@@ -14,9 +14,11 @@ from lcpkit._kernels.lemke cimport lemke, warm_lemke
 from lcpkit._kernels.murty cimport murty, violated_in
 from lcpkit._kernels.path cimport tolerance
 from lcpkit._kernels.point cimport start_at, start_cold
+from lcpkit._kernels.scaling cimport rescale
 from lcpkit._kernels.vector cimport copy
 from lcpkit._kernels.workspace cimport (BLOCK_PIVOT, EXHAUSTED, INACCURATE, INTERIOR_POINT, LEMKE,
-                                        MURTY, RUNNING, SINGULAR, Method, allow, is_final, mixed)
+                                        MURTY, RUNNING, SINGULAR, SOLVED, Method, allow, is_final,
+                                        mixed)
 
 cdef enum:
     SMALL = 40          # up to here every method is cheap
@@ -71,6 +73,20 @@ cdef Outcome follow_other_paths(Workspace* ws) noexcept nogil:
     return outcome
 
 
+cdef Outcome try_other_units(Workspace* ws) noexcept nogil:
+    """Balance can spread z over more digits than a float has, where the caller's units did not."""
+    copy(ws.n, ws.answer.z, ws.start)
+    rescale(ws, True)
+    begin(ws, LEMKE, path_length(ws))
+    cdef Outcome outcome = lemke(ws, NULL, False)
+    copy(ws.n, ws.answer.z, ws.centre)
+    rescale(ws, False)  # in which every verdict is reached
+    forget_answer(ws)
+    if verify_given(ws, ws.centre) or verify_given(ws, ws.start):
+        return SOLVED
+    return INACCURATE if outcome == SOLVED else outcome
+
+
 cdef Outcome try_in_turn(Workspace* ws, bint warm) noexcept nogil:
     cdef Outcome outcome = pivot_in_blocks(ws, warm)
     if is_over(ws, outcome):
@@ -87,6 +103,9 @@ cdef Outcome try_in_turn(Workspace* ws, bint warm) noexcept nogil:
         return outcome
     outcome = seek_refutation(ws)
     if is_final(outcome):
+        return outcome
+    outcome = try_other_units(ws)
+    if is_over(ws, outcome):
         return outcome
     if not ws.vertical:
         begin(ws, INTERIOR_POINT, 80)

@@ -5,31 +5,36 @@ from libc.math cimport INFINITY, fabs
 from lcpkit._kernels.vector cimport add_sized_dots, add_sized_product, clip, fill, largest
 from lcpkit._kernels.verdict cimport (Refutation, Verdict, add_column, is_idle, is_refuted,
                                       judge, judge_pair, multiplier_allowed, row_residual)
-from lcpkit._kernels.workspace cimport column
+from lcpkit._kernels.workspace cimport column, inverse
 
 cdef double HUGE_ROW = 1e7      # times the load: the rounding of such a row is no longer slight
 cdef double NEGLIGIBLE = 1e-9   # times the largest z
 
 
-cdef void find_loads(Workspace* ws, const double* w, double* load) noexcept nogil:
-    """The `load` of verdict.pxd for each part, since parts need not share their units."""
+cdef void find_loads(Workspace* ws, const double* w, double* loads) noexcept nogil:
+    """The `load` of verdict.pxd for each row.
+
+    It is that of the row's own part, since parts need not share their units. However the scaling
+    went, it cannot lift the floor of a row above the largest row in the caller's units.
+    """
     cdef Py_ssize_t i, j, part
+    cdef double* load = ws.part_figures
     cdef double* reach = load + ws.parts
-    cdef double z, scaled
+    cdef double z, scaled, counts, callers = 0
     cdef bint at_lower, at_upper
     fill(2 * ws.parts, 0, load)
     for j in range(ws.n):
         z, part = ws.trial.z[j], ws.part[ws.m + j]
-        scaled = fabs(z) / ws.column_scale[j]
+        scaled = fabs(z) * inverse(ws.column_scale[j])
         at_lower, at_upper = z <= ws.given.lower[j], z >= ws.given.upper[j]
         reach[part] = max(reach[part], scaled)
         load[part] = max(load[part], scaled * (at_lower | at_upper))
         for i in range(ws.starts[j], ws.starts[j + 1]):
-            load[ws.part[i]] = max(load[ws.part[i]], fabs(ws.q[i]) * (
-                not is_idle(w[i], ws.size[i], at_lower | ws.vertical, at_upper)))
-    for part in range(ws.parts):
-        if load[part] == 0:
-            load[part] = reach[part]
+            counts = not is_idle(w[i], ws.size[i], at_lower | ws.vertical, at_upper)
+            load[ws.part[i]] = max(load[ws.part[i]], counts * fabs(ws.q[i]))
+            callers = max(callers, counts * ws.size[i] * inverse(ws.row_scale[i]))
+    for i in range(ws.m):
+        loads[i] = min(load[ws.part[i]] or reach[ws.part[i]], 1e3 * callers * ws.row_scale[i])
 
 
 cdef inline double excess(const Workspace* ws, Py_ssize_t i, const double* w) noexcept nogil:
@@ -49,12 +54,12 @@ cdef void judge_rows(const Workspace* ws, Verdict* verdict, Py_ssize_t j, const 
     """`judge_block`, for rows that may lie in different parts."""
     cdef Py_ssize_t i, least = ws.starts[j]
     for i in range(ws.starts[j], ws.starts[j + 1]):
-        judge(verdict, -w[i], INFINITY, ws.size[i], loads[ws.part[i]])
-        if (row_residual(w[i], ws.size[i], loads[ws.part[i]])
-                < row_residual(w[least], ws.size[least], loads[ws.part[least]])):
+        judge(verdict, -w[i], INFINITY, ws.size[i], loads[i])
+        if (row_residual(w[i], ws.size[i], loads[i])
+                < row_residual(w[least], ws.size[least], loads[least])):
             least = i
-    judge_pair(verdict, away(ws.trial.z[j], 1 / ws.column_scale[j]), INFINITY, w[least],
-               ws.size[least], loads[ws.part[least]])
+    judge_pair(verdict, away(ws.trial.z[j], inverse(ws.column_scale[j])), INFINITY, w[least],
+               ws.size[least], loads[least])
 
 
 cdef void judge_trial(Workspace* ws) noexcept nogil:
@@ -62,7 +67,7 @@ cdef void judge_trial(Workspace* ws) noexcept nogil:
     cdef Py_ssize_t i, j, m = ws.m, n = ws.n
     cdef const double* z = ws.trial.z
     cdef double* w = ws.scratch[7]
-    cdef double* loads = ws.part_figures
+    cdef double* loads = ws.scratch[6]
     cdef double load, scale
     cdef Verdict verdict = Verdict(0, 0)
     cdef bint huge = False, floored = False
@@ -78,15 +83,15 @@ cdef void judge_trial(Workspace* ws) noexcept nogil:
     find_loads(ws, w, loads)
 
     for j in range(n):
-        i, scale = ws.starts[j], 1 / ws.column_scale[j]
+        i, scale = ws.starts[j], inverse(ws.column_scale[j])
         if ws.vertical:
             judge_rows(ws, &verdict, j, w, loads)
         else:
             judge_pair(&verdict, away(z[j] - ws.given.lower[j], scale),
                        away(ws.given.upper[j] - z[j], scale), w[i], ws.size[i],
-                       loads[ws.part[i]])
+                       loads[i])
     for i in range(m):
-        load = loads[ws.part[i]]
+        load = loads[i]
         huge |= ws.size[i] > HUGE_ROW * load and fabs(w[i]) < ws.tol * ws.size[i]
         floored |= excess(ws, i, w) > 0
     if largest(m, ws.trial.w) == INFINITY:

@@ -1,12 +1,12 @@
 """Run one dense method from a cold start, a guess or the last basis, and reach its verdict."""
 
-from libc.math cimport INFINITY, NAN
+from libc.math cimport INFINITY
 
 from lcpkit._kernels.auto cimport mend_basis, solve_auto
 from lcpkit._kernels.basis cimport install
 from lcpkit._kernels.block_pivot cimport block_pivot, proximal_pivot
 from lcpkit._kernels.chandrasekaran cimport chandrasekaran
-from lcpkit._kernels.check cimport has_solution, verify
+from lcpkit._kernels.check cimport forget_answer, has_solution, verify, verify_given
 from lcpkit._kernels.cottle_dantzig cimport cottle_dantzig
 from lcpkit._kernels.feasibility cimport seek_refutation
 from lcpkit._kernels.gauss_seidel cimport gauss_seidel
@@ -90,7 +90,7 @@ cdef Outcome run_named(Workspace* ws, Method method, bint warm) noexcept nogil:
 
 cdef inline void reset(Workspace* ws, Method method) noexcept nogil:
     ws.iterations, ws.method = 0, BLOCK_PIVOT if method == AUTO else method
-    ws.answer.strict, ws.answer.sharp = NAN, False
+    forget_answer(ws)
 
 
 cdef Outcome conclude(Workspace* ws, Outcome outcome) noexcept nogil:
@@ -112,14 +112,11 @@ cdef inline Outcome proceed(Workspace* ws, Method method, bint warm) noexcept no
 
 cdef Outcome run(Workspace* ws, Method method, const double* guess) noexcept nogil:
     """Solve from `guess`, a finite z in the caller's units, or cold if that is NULL."""
-    cdef Py_ssize_t j
     reset(ws, method)
     if guess == NULL or method in (MOHAN, CHANDRASEKARAN):  # a guess is no least element
         start_cold(ws)
         return proceed(ws, method, False)
-    for j in range(ws.n):
-        ws.z[j] = guess[j] / ws.column_scale[j]
-    if verify(ws):
+    if verify_given(ws, guess):
         return SOLVED
     start_at(ws, ws.z, method != GAUSS_SEIDEL)
     return proceed(ws, method, True)

@@ -2,7 +2,7 @@
 
 from libc.math cimport fabs
 from scipy.linalg.cython_blas cimport dtrsv
-from scipy.linalg.cython_lapack cimport dgetrf, dgetri, dpotrf
+from scipy.linalg.cython_lapack cimport dgelsy, dgetrf, dgetri, dpotrf
 
 from lcpkit._kernels.blas_int cimport blas_int
 from lcpkit._kernels.vector cimport eliminate, stride_for
@@ -130,3 +130,15 @@ cdef bint invert_block(Workspace* ws, double least_pivot) noexcept nogil:
     if ws.has_inverse and k:
         dgetri(&k, ws.factor, &stride, ws.swaps, ws.lapack_work, &length, &info)
     return ws.has_inverse
+
+
+cdef void fit_block(Workspace* ws, Py_ssize_t rows, Py_ssize_t columns, double* x) noexcept nogil:
+    """x = lstsq(A, x) for a matrix that the caller packed into ws.factor, of any rank."""
+    cdef blas_int m = <blas_int>rows, n = <blas_int>columns, tallest = max(m, n), one = 1
+    cdef blas_int length = <blas_int>ws.lapack_length, rank, info, j
+    cdef double rcond = 1e-10
+    ws.has_inverse = False
+    for j in range(n):
+        ws.swaps[j] = 0
+    dgelsy(&m, &n, &one, ws.factor, &m, x, &tallest, ws.swaps, &rcond, &rank, ws.lapack_work,
+           &length, &info)

@@ -1,11 +1,10 @@
 """Turn the place where a method got stuck into a Farkas vector that passes the check."""
 
 from libc.math cimport INFINITY, fabs, frexp, ldexp
-from scipy.linalg.cython_lapack cimport dgelsy
 
 from lcpkit._kernels.basis cimport complete_multipliers
-from lcpkit._kernels.blas_int cimport blas_int
 from lcpkit._kernels.check cimport refutes
+from lcpkit._kernels.factor cimport fit_block
 from lcpkit._kernels.vector cimport dots, fill, largest
 from lcpkit._kernels.verdict cimport multiplier_allowed
 from lcpkit._kernels.workspace cimport column
@@ -42,11 +41,10 @@ cdef bint passes(Workspace* ws, const double* y) noexcept nogil:
 
 cdef bint flatten(Workspace* ws, double* y) noexcept nogil:
     """Correct y by least squares so that the slopes y @ M that are nearly zero become zero."""
-    cdef Py_ssize_t i, j, c, held = 0
+    cdef Py_ssize_t i, j, c, held = 0, flat = 0, free = 0
     cdef double* slope = ws.scratch[0]
     cdef double* step = ws.scratch[1]
-    cdef blas_int flat = 0, free = 0, one = 1, rank, info
-    cdef double rcond = 1e-10, peak = 0
+    cdef double peak = 0
     dots(ws.m, ws.n, ws.matrix, ws.stride, y, slope)
     for i in range(ws.m):
         peak += y[i] * ws.q[i]
@@ -59,18 +57,15 @@ cdef bint flatten(Workspace* ws, double* y) noexcept nogil:
             flat += 1
     for i in range(ws.m):
         if y[i] != 0 and i != held and free <= ws.n:
-            ws.tied[flat + free], ws.swaps[free] = i, 0
+            ws.tied[flat + free] = i
             free += 1
     if not (peak < 0 and flat and free):
         return False
 
-    ws.has_inverse = False
     for c in range(flat):
         for i in range(free):
             ws.factor[i * flat + c] = column(ws, ws.tied[c])[ws.tied[flat + i]]
-    cdef blas_int tallest = max(flat, free), length = <blas_int>ws.lapack_length
-    dgelsy(&flat, &free, &one, ws.factor, &flat, step, &tallest, ws.swaps, &rcond, &rank,
-           ws.lapack_work, &length, &info)
+    fit_block(ws, flat, free, step)
     for i in range(free):
         y[ws.tied[flat + i]] += step[i]
     return True

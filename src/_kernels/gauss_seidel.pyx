@@ -1,9 +1,9 @@
 """Projected Gauss-Seidel: give each z in turn the value that is right for its own block."""
 
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, NAN, fabs
+from libc.math cimport INFINITY, fabs
 
-from lcpkit._kernels.check cimport has_solution, verify
+from lcpkit._kernels.check cimport forget_answer, has_solution, verify
 from lcpkit._kernels.point cimport is_inside, start_at, start_cold
 from lcpkit._kernels.vector cimport add_scaled, clip, largest, padded
 from lcpkit._kernels.workspace cimport (DIVERGED, INACCURATE, RUNNING, SOLVED, column, compute_w,
@@ -53,7 +53,7 @@ cdef Outcome gauss_seidel(Workspace* ws) noexcept nogil:
         outcome = spend(ws, <double>ws.m * ws.n)
         if outcome != RUNNING:
             if not has_solution(ws):
-                ws.answer.strict = NAN  # a fixed budget of sweeps asks for the last iterate
+                forget_answer(ws)  # a fixed budget of sweeps asks for the last iterate
             return outcome
         worst, reach = sweep(ws, ws.relaxation).worst, largest(ws.n, ws.z)
         if not reach < 1e150:

@@ -9,7 +9,7 @@ from libc.stdint cimport int64_t, uint64_t
 
 from lcpkit._kernels.vector cimport (add_product, add_sized_dots, add_sized_product, clip,
                                      count_nonzero, fill, largest, padded)
-from lcpkit._kernels.workspace cimport Bits, column
+from lcpkit._kernels.workspace cimport Bits, column, inverse
 
 cdef enum:
     TILE = 32                   # columns copied together, so that transposing stays in the cache
@@ -139,7 +139,6 @@ cdef void balance_means(Workspace* ws) noexcept nogil:
     cdef double* unused = ws.scratch[1]
     cdef double* counts = ws.scratch[2]
     cdef double change, scale
-    normalise(ws)
     count_entries(ws, counts)
     fill(m, 0, unused)
     for _ in range(BALANCING_ROUNDS):
@@ -155,9 +154,13 @@ cdef void balance_means(Workspace* ws) noexcept nogil:
             change, columns[j] = max(change, fabs(scale / columns[j] - 1)), scale
         if change < 0.1:
             break
-    for j in range(n if ws.symmetric else 0):
-        rows[j] = columns[j] = sqrt(rows[j]) * sqrt(columns[j])
-    for i in range(m + n):
+
+
+cdef void round_balance(Workspace* ws) noexcept nogil:
+    cdef Py_ssize_t i, m = ws.m
+    for i in range(m if ws.symmetric else 0):
+        ws.balance[i] = ws.balance[m + i] = sqrt(ws.balance[i]) * sqrt(ws.balance[m + i])
+    for i in range(m + ws.n):
         ws.balance[i] = power_of_two(exponent(1.4 * ws.balance[i]))
 
 
@@ -199,9 +202,25 @@ cdef void find_parts(Workspace* ws, Py_ssize_t nonzeros) noexcept nogil:
             part[i] = part[part[i]]
 
 
-cdef bint load_matrix(Workspace* ws, const double* matrix, bint by_rows) noexcept nogil:
-    cdef Py_ssize_t j, nonzeros = 0
+cdef bint scale_matrix(Workspace* ws, bint lightly) noexcept nogil:
+    cdef Py_ssize_t nonzeros = 0
     ws.has_inverse = False
+    if lightly or not (balance_diagonal(ws)
+                       and copy_scaled(ws, &nonzeros) <= LARGEST_BALANCED_ENTRY):
+        fill(ws.m + ws.n, 1, ws.balance)
+        if copy_scaled(ws, &nonzeros) == INFINITY:
+            return False
+        normalise(ws)
+        if not lightly:
+            balance_means(ws)
+        round_balance(ws)
+        copy_scaled(ws, &nonzeros)
+    find_parts(ws, nonzeros)
+    return True
+
+
+cdef bint load_matrix(Workspace* ws, const double* matrix, bint by_rows) noexcept nogil:
+    cdef Py_ssize_t j
     ws.symmetric = ws.m == ws.n > CHOLESKY_FROM and is_symmetric(matrix, ws.n)
     ws.given.matrix, ws.given.by_rows = matrix, by_rows and not ws.symmetric
     if ws.n <= TILE:
@@ -210,14 +229,7 @@ cdef bint load_matrix(Workspace* ws, const double* matrix, bint by_rows) noexcep
         for j in range(ws.n):
             fill(ws.stride - ws.m, 0, column(ws, j) + ws.m)
     fill(ws.stride, 0, column(ws, ws.n))
-    if not (balance_diagonal(ws) and copy_scaled(ws, &nonzeros) <= LARGEST_BALANCED_ENTRY):
-        fill(ws.m + ws.n, 1, ws.balance)
-        if copy_scaled(ws, &nonzeros) == INFINITY:
-            return False
-        balance_means(ws)
-        copy_scaled(ws, &nonzeros)
-    find_parts(ws, nonzeros)
-    return True
+    return scale_matrix(ws, False)
 
 
 cdef void choose_units(Workspace* ws, double* unit) noexcept nogil:
@@ -276,7 +288,13 @@ cdef bint load_problem(Workspace* ws, const double* q, const double* lower,
     for j in range(ws.n):
         ws.column_scale[j] = power_of_two(exponent(ws.balance[m + j])
                                           - exponent(unit[ws.part[m + j]]))
-        shrink = power_of_two(-exponent(ws.column_scale[j]))
+        shrink = inverse(ws.column_scale[j])
         ws.lower[j] = min(lower[j] * shrink, 1e300)
         ws.upper[j] = max(upper[j] * shrink, -1e300)
     return True
+
+
+cdef void rescale(Workspace* ws, bint lightly) noexcept nogil:
+    """Scale the problem anew: as usual, or `lightly`, staying near the caller's own units."""
+    scale_matrix(ws, lightly)
+    load_problem(ws, ws.given.q, ws.given.lower, ws.given.upper)

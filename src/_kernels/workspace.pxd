@@ -198,3 +198,11 @@ cdef inline uint64_t mixed(Py_ssize_t variable, double value) noexcept nogil:
     x = (x ^ (x >> 32)) * 0xD6E8FEB86659FD93ULL
     x = (x ^ (x >> 32)) * 0xD6E8FEB86659FD93ULL
     return x ^ (x >> 32)
+
+
+cdef inline double inverse(double scale) noexcept nogil:
+    """1 / scale for a power of two, without the wait for a division."""
+    cdef Bits bits
+    bits.number = scale
+    bits.word = (2046ULL << 52) - bits.word
+    return bits.number
