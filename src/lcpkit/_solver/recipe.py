@@ -1,0 +1,60 @@
+"""How each of many problems is to be solved: the keywords that `Solver` and batches share."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, TypedDict
+
+import numpy as np
+
+from lcpkit import _dispatch
+from lcpkit._dense import covering_vector
+from lcpkit._input import as_bounds
+from lcpkit._kernels.report import METHODS as KERNEL_METHODS
+from lcpkit._settings import Settings, as_between, read_settings
+from lcpkit._system import System
+from lcpkit._types import FloatArray
+
+
+class KernelKeywords(TypedDict):
+    method: str
+    tol: float
+    max_iter: int | None
+    covering: FloatArray | None
+    relaxation: float
+
+
+def read_recipe(
+    n: int, method: str, tol: float, max_iter: int | None, options: Mapping[str, Any] | None
+) -> Settings:
+    """Validated settings that share no memory with the caller's."""
+    settings = read_settings(
+        _dispatch.METHODS, n, method=method, tol=tol, max_iter=max_iter, options=options
+    )
+    own = dict(settings.options)
+    if own.get("covering_vector") is not None:
+        any_problem = System(np.empty((n, 0)), np.zeros(n), *as_bounds(0, math.inf, n))
+        own["covering_vector"] = np.array(covering_vector(any_problem, settings))
+    if "relaxation" in own:
+        own["relaxation"] = as_between(own["relaxation"], "relaxation", 0, 2)
+    return replace(settings, options=own)
+
+
+def kernel_keywords(settings: Settings) -> KernelKeywords:
+    """The result of `read_recipe`, as the compiled classes take it."""
+    return KernelKeywords(
+        method=settings.method,
+        tol=settings.tol,
+        max_iter=settings.max_iter,
+        covering=settings.options.get("covering_vector"),
+        relaxation=settings.options.get("relaxation", 1.0),
+    )
+
+
+def is_compiled(method: str, matrices: FloatArray) -> bool:
+    """Whether the dense kernels can run the method on these matrices, whatever q and the bounds."""
+    if method == "gauss_seidel":
+        return bool((matrices.diagonal(axis1=-2, axis2=-1) > 0).all())
+    return method in KERNEL_METHODS and method not in ("mohan", "chandrasekaran")
