@@ -1,0 +1,96 @@
+"""Block pivoting for a rectangular problem: guess which rows are zero, and move there.
+
+With more zero rows than unknowns, or fewer, the move is a least-squares step. It has no
+guarantee, but it is cheap, it uses a warm start, and it makes a nearby point exact.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lcpkit._extended.algebra import EPS, count_nonzeros, least_squares
+from lcpkit._extended.attempt import Attempt
+from lcpkit._extended.system import ExtendedSystem
+from lcpkit._types import FloatArray
+
+_MOST_STEPS = 100
+
+
+def face_at(
+    system: ExtendedSystem, x: FloatArray, *, both: bool = True
+) -> tuple[NDArray[np.bool_], float]:
+    """The rows to hold at zero near x, and how far from zero they are.
+
+    They are the smaller of each pair, the equalities, and the other rows without slack; unless
+    `both`, those leave out the larger of each pair.
+    """
+    m, scaled = system.pairs, system.scaled
+    values = scaled.rows @ x + scaled.constants
+    held = values <= 1e-13 * abs(scaled.constants)
+    first = values[:m] <= values[m : 2 * m]
+    held[system.signed :] = True
+    chosen = np.append(first, ~first)
+    held[: 2 * m] |= chosen
+    violation = float(abs(values[held]).sum())
+    if not both:
+        held[: 2 * m] = chosen
+    return held, violation
+
+
+def move_to(
+    system: ExtendedSystem, held: NDArray[np.bool_], x: FloatArray, *, precise: bool
+) -> FloatArray:
+    """The point near x where the rows `held` are zero, or come closest to it."""
+    rows, constants = system.scaled.rows[held], system.scaled.constants[held]
+    step = least_squares(rows, precise=precise)
+    before = abs(x).max(initial=0)
+    error = rows @ x + constants
+    for _ in range(3):
+        x = x - step(error)
+        error, earlier = rows @ x + constants, error
+        if not precise and abs(error).sum() >= 0.01 * abs(earlier).sum():
+            break  # the rows cannot all be zero, or already are
+    # What should be zero is made exactly so: beside a zero, any rounding is a large error.
+    largest = abs(x).max(initial=0)
+    if largest < EPS * before and not constants.any():
+        return np.zeros(len(x))
+    homogeneous = rows[constants == 0]
+    pinned = count_nonzeros(homogeneous[count_nonzeros(homogeneous, 1) == 1], 0) > 0
+    return np.where(pinned | (abs(x) <= EPS * largest), 0.0, x)
+
+
+def pivot(attempt: Attempt, x: FloatArray, *, patience: int = 3) -> None:
+    """Go from face to face, until `patience` steps in a row have made no progress."""
+    both = False  # exchanges need one row of each pair; a degenerate solution may need two
+    held, least = face_at(attempt.system, x, both=both)
+    first, failures = least, 0
+    for _ in range(_MOST_STEPS):
+        if attempt.finished:
+            break
+        x, previous = move_to(attempt.system, held, x, precise=False), held
+        attempt.iterations += 1
+        held, violation = face_at(attempt.system, x, both=both)
+        crawling = violation > least / 2 and attempt.system.pairs > attempt.system.size
+        if not both and (crawling or np.array_equal(held, previous)):
+            held, both = face_at(attempt.system, x)[0], True
+        failures = 0 if violation < 0.99 * least else failures + 1
+        least = min(least, violation)
+        if failures == patience or np.array_equal(held, previous):
+            break
+        if violation <= 1e-6 * first:
+            attempt.offer(x)
+    if attempt.iterations and not attempt.solved:
+        attempt.offer(x)
+
+
+def polish(attempt: Attempt, x: FloatArray, *, steps: int = 3) -> bool:
+    """Finish an approximate solution on the face that it points to; tell whether that worked."""
+    attempt.offer(x)
+    for _ in range(steps):
+        if attempt.settings.seconds_left() <= 0:
+            break
+        x = move_to(attempt.system, face_at(attempt.system, x)[0], x, precise=True)
+        if attempt.offer(x):
+            break
+    return attempt.solved

@@ -1,0 +1,86 @@
+"""A shortcut for large dense monotone problems: Mehrotra's method on the convex gap.
+
+The optimality conditions have a multiplier for every row, but eliminating them leaves one
+Cholesky factorisation of the order of z in each step. The steps only serve to find the face of a
+solution; whatever they leave undecided goes to the pivoting kernels.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from lcpkit._extended import faces
+from lcpkit._extended.algebra import count_nonzeros, gram_solver
+from lcpkit._extended.attempt import Attempt
+from lcpkit._extended.convex import Gap
+from lcpkit._extended.system import ExtendedSystem
+from lcpkit._types import FloatArray
+
+_LEAST_ROWS = 100  # below this, pivoting on the optimality conditions is quicker
+_MOST_STEPS = 40
+_DAMPING = 1e-8  # bounds the weight of a row, so that equalities may be redundant
+
+
+def approach(attempt: Attempt, gap: Gap) -> None:
+    """Follow the central path, and try pivoting each time it has come much nearer."""
+    system = attempt.system
+    rows = system.scaled.rows
+    if not isinstance(rows, np.ndarray) or system.signed < _LEAST_ROWS or not system.size:
+        return
+    x, goal = None, 1e-5 * faces.face_at(system, np.zeros(system.size))[1]
+    for x in _central_path(system, rows, gap):
+        attempt.iterations += 1
+        attempt.method = "interior_point"
+        violation = faces.face_at(system, x)[1]
+        if violation <= goal:
+            faces.pivot(attempt, x, patience=1)
+            goal = violation / 10
+        if attempt.finished:
+            return
+    if x is not None:
+        faces.polish(attempt, x)
+
+
+def _central_path(system: ExtendedSystem, rows: FloatArray, gap: Gap) -> Iterator[FloatArray]:
+    k, values = system.signed, system.scaled.constants
+    x, slack, dual = np.zeros(system.size), np.zeros(len(rows)), np.zeros(len(rows))
+    slack[:k], dual[:k] = np.maximum(values[:k], 1), 1
+    # A row with one entry, such as a bound, only adds to the diagonal.
+    single = count_nonzeros(rows, 1) <= 1
+    full, places = rows[~single], abs(rows[single]).argmax(axis=1)
+    squares, buffer = rows[single, places] ** 2, np.empty_like(full)
+    for _ in range(_MOST_STEPS):
+        products = slack[:k] * dual[:k]
+        if not 1e-13 < products.mean() < 1e13:
+            return
+        weights = np.full(len(rows), 1 / _DAMPING)
+        weights[:k] = 1 / (slack[:k] / dual[:k] + _DAMPING)
+        curvature = np.array(gap.hessian.T)
+        np.add.at(curvature, (places, places), weights[single] * squares)
+        np.multiply(full, np.sqrt(weights[~single, None]), out=buffer)
+        solve = gram_solver(buffer, plus=curvature)
+        if solve is None:
+            return
+        shortfall, gradient = slack - values, gap.hessian @ x + gap.linear
+
+        change = -products
+        for predicting in True, False:
+            wanted = shortfall.copy()
+            wanted[:k] += change / dual[:k]
+            dx = solve((weights * wanted + dual) @ rows - gradient)
+            d_values = rows @ dx
+            d_dual = weights * (wanted - d_values)
+            d_slack = (change - slack[:k] * d_dual[:k]) / dual[:k]
+            length = 1 / max(1, (-d_slack / slack[:k]).max(), (-d_dual[:k] / dual[:k]).max())
+            if predicting:
+                reached = (slack[:k] + length * d_slack) @ (dual[:k] + length * d_dual[:k])
+                centring = min(reached / products.sum(), 1) ** 3
+                change = centring * products.mean() - products - d_slack * d_dual[:k]
+        if not length > 1e-4:
+            return
+        length *= 0.995
+        x, dual, values = x + length * dx, dual + length * d_dual, values + length * d_values
+        slack[:k] += length * d_slack
+        yield x

@@ -1,0 +1,91 @@
+"""Which methods an extended LCP goes through, and in what order."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+from lcpkit._extended import convex, faces, interior, projection
+from lcpkit._extended.attempt import Attempt
+from lcpkit._extended.system import ExtendedSystem
+from lcpkit._kernels.solution import Solution
+from lcpkit._kernels.status import Status
+from lcpkit._settings import SEARCH_SECONDS, Settings
+from lcpkit._types import FloatArray
+
+METHODS = {"auto": (), "projection": projection.Options._fields, "branch": ()}
+
+
+def solve(system: ExtendedSystem, settings: Settings) -> Solution:
+    """Solve by the method that `settings` names."""
+    if settings.exact:
+        rough = solve(system, replace(settings, exact=False))
+        return _within_default_limit(settings, lambda limits: _make_exact(system, limits, rough))
+    if settings.method == "projection":
+        return projection.solve(Attempt(system, settings, "projection"))
+    if settings.method == "branch":
+        return _branch(Attempt(system, settings, "branch"), settings.deadline)
+    return _auto(Attempt(system, settings, "block_pivot"))
+
+
+def _auto(attempt: Attempt) -> Solution:
+    system = attempt.system
+    faces.pivot(attempt, attempt.start)
+    gap = None if attempt.finished else convex.convex_gap(system)
+    if gap is not None:
+        interior.approach(attempt, gap)
+    if gap is not None and not attempt.finished:
+        optimum = convex.minimise(attempt, gap)
+        attempt.method = optimum.method
+        missed = optimum.success and not faces.polish(attempt, optimum.z[: system.size])
+        if missed and convex.stays_open(system, gap, optimum.z):
+            return attempt.conclude(Status.NO_SOLUTION, convex.GAP_MESSAGE)
+    if not attempt.finished:
+        attempt.method = convex.decide_feasibility(attempt).method
+    if attempt.finished:
+        return attempt.stop()
+    return _within_default_limit(attempt.settings, lambda limits: _branch(attempt, limits.deadline))
+
+
+def _within_default_limit(settings: Settings, search: Callable[[Settings], Solution]) -> Solution:
+    """Keep the exponential last resorts of `auto` from running for ever."""
+    if settings.method != "auto" or math.isfinite(settings.deadline):
+        return search(settings)
+    settings = replace(settings, deadline=time.monotonic() + SEARCH_SECONDS)
+    result = search(settings)
+    if result.status is Status.LIMIT and settings.seconds_left() <= 0:
+        return result._replace(
+            message=f"The search reached its default limit of {SEARCH_SECONDS:g} seconds; "
+            "pass a larger time_limit to let it go on."
+        )
+    return result
+
+
+def _branch(attempt: Attempt, deadline: float) -> Solution:
+    from lcpkit._enumeration import first_solution
+
+    attempt.method, system = "branch", attempt.system
+    if attempt.finished:
+        return attempt.stop()
+
+    def accept(z: FloatArray) -> bool:
+        return faces.polish(attempt, z / system.scaled.column_scales)
+
+    def refutes(y: FloatArray) -> bool:
+        return attempt.offer_proof(y / system.scaled.row_scales)
+
+    settings = replace(attempt.remaining(method="branch"), deadline=deadline)
+    outcome = first_solution(system.form(exact=False), settings, accept, refutes)
+    attempt.iterations += outcome.iterations
+    return attempt.conclude(outcome.status, outcome.message)
+
+
+def _make_exact(system: ExtendedSystem, settings: Settings, rough: Solution) -> Solution:
+    from lcpkit._extended import rational
+
+    result = rational.confirm(system, settings, rough)
+    if result.status is Status.INCONCLUSIVE and settings.method != "projection":
+        return rational.branch(system, settings, result)
+    return result
