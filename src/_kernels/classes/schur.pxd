@@ -19,6 +19,7 @@ cdef struct Stack:
     const double* row_scales    # at most 2**row_shifts
     const double* col_scales
     double* grains              # at most 1 / |the integer pivot minor|, or 0 for rounded data
+    double* scratch             # (rows + 1) * source.width
     bint failed                 # some sign could not be settled
     Clock clock
 

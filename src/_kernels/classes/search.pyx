@@ -24,6 +24,7 @@ from lcpkit._kernels.classes.schur cimport (
     row_at,
     settled,
 )
+from lcpkit._kernels.classes.trailing cimport TAIL, pivots_are_clear, renew
 from lcpkit._kernels.clock cimport raise_interrupt, start_clock
 
 import numpy as np
@@ -192,6 +193,29 @@ cdef inline int take_pivot(Walk* walk, Py_ssize_t k, Live* live) noexcept nogil:
     return 0
 
 
+cdef inline bint rest_passes(Walk* walk, Py_ssize_t k, Py_ssize_t col, int sign) noexcept nogil:
+    """Whether a nonsingular set clearly passes with any choice of the indices from `col` on."""
+    cdef Stack* stack = &walk.stack
+    cdef Py_ssize_t order = walk.n - col, stride = stack.source.width
+    cdef const Estimate* corner = row_at(stack, k, walk.starts[col]) + col
+    cdef bint positive = walk.test != NONDEGENERATE
+    # Where a zero minor ends the walk, doubt is nearly always the fault of the running bounds.
+    cdef bint may_renew = k > 1 and (walk.test == P or walk.test == NONDEGENERATE)
+    if order > TAIL or stack.rows > walk.n or (positive and sign < 0):
+        if may_renew and not is_clear(corner[0]):
+            renew(stack, k, walk.starts[col], col)
+        return False
+    if pivots_are_clear(corner, stride, order, positive):
+        stack.source.work += 2 << order
+        return True
+    stack.source.work += order
+    if not may_renew:
+        return False
+    stack.source.work += 2 << order
+    renew(stack, k, col, col)
+    return pivots_are_clear(corner, stride, order, positive)
+
+
 cdef Outcome extend(Walk* walk, Py_ssize_t size, const Live* parent, int sign) noexcept nogil:
     """Visit the supersets of the current set, whose pivots have a product of the given sign."""
     cdef Py_ssize_t col, row, i, k
@@ -202,6 +226,8 @@ cdef Outcome extend(Walk* walk, Py_ssize_t size, const Live* parent, int sign) n
     live.rows = walk.waiting + 2 * size * walk.n
     live.cols = live.rows + walk.n
     for col in range(parent.first_col, walk.n):
+        if parent.count == 0 and rest_passes(walk, size, col, sign):
+            break
         live.first_row, live.first_col = walk.starts[col + 1], col + 1
         deeper = col + 1 < walk.n and size + 1 < walk.largest
         for row in range(walk.starts[col], walk.starts[col + 1]):
@@ -248,6 +274,7 @@ def search(str test, const double[:, ::1] values, const double[:, ::1] doubts,
     cdef double[::1] entries = np.empty(2 * (largest + 1) * m * (n + 1))
     cdef double[::1] solution = np.empty(2 * n), grains = np.zeros(n + 2)
     cdef double[::1] reals = np.empty((n + 1) * (n + 3))
+    cdef double[::1] scratch = np.empty((m + 1) * (n + 1))
     cdef int64_t[::1] words = np.empty((n + 1) ** 2 + primes.shape[0], dtype=np.int64)
     cdef Py_ssize_t[::1] indices = np.zeros(3 * (n + 1) + 2 * n * n, dtype=np.intp)
     cdef Live everything = Live(NULL, NULL, 0, 0, 0)
@@ -266,7 +293,7 @@ def search(str test, const double[:, ::1] values, const double[:, ::1] doubts,
     walk.test = <Test><int>TESTS.index(test)
     stack.rows, stack.cols = m, n + (walk.test == SEMIMONOTONE)
     stack.entries, stack.grains, stack.failed = <Estimate*>&entries[0], &grains[0], False
-    stack.row_scales, stack.col_scales = &row_scales[0], &col_scales[0]
+    stack.row_scales, stack.col_scales, stack.scratch = &row_scales[0], &col_scales[0], &scratch[0]
     stack.pivot_rows, stack.pivot_cols = &indices[n + 1], &indices[2 * (n + 1)]
     walk.n, walk.starts, walk.largest, stack.source.work = n, &starts[0], largest, 0
     walk.chosen, walk.waiting = &indices[0], &indices[3 * (n + 1)]

@@ -45,7 +45,7 @@ def walk(test: str, entries: Entries, budget: Budget, starts: IndexArray | None 
     else:
         values, doubts, exact = _rounded_source(entries)
     sets = math.prod((np.diff(starts) + 1).tolist())
-    hopeless = sets > budget.steps * (1 / 4 if test in _UNPRUNED else 1e10) or depth < n
+    hopeless = sets > budget.steps * (1 / 2 if test in _UNPRUNED else 1e10) or depth < n
     # Small sets come first: they are the likeliest witnesses, and the easiest to read.
     passes = [
         (largest, budget.steps / 40)

@@ -19,6 +19,9 @@ _FEW = 10  # up to this order the walk is quicker than the tests that might spar
 
 
 def _walk(test: str, entries: Entries, budget: Budget) -> Finding:
+    # The walk for P is the quickest, and a P-matrix is in all of these classes.
+    if test in ("p0", "adequate") and entries.size > _FEW and walk("p", entries, budget).holds:
+        return HOLDS
     holds, rows, _ = walk(test, entries, budget)
     return refuted_by(rows) if holds is False else Finding(holds)
 

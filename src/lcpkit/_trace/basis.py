@@ -13,6 +13,7 @@ from lcpkit._types import FloatArray
 
 _DOUBT = 256 * float(np.finfo(float).eps)  # a few roundings, and room for an unlucky probe
 _PROBES = 4
+_NOISE = np.random.default_rng(0).uniform(-2, 2, 4001)
 
 
 class SingularBasis(ArithmeticError):
@@ -65,7 +66,7 @@ class Basis:
         x -= self._solve(self._block @ x + loads[active])
         sizes = sizes + self._magnitudes @ abs(x)
         # Random changes of the size of each row's rounding show how far each value can move.
-        signs = np.random.default_rng(0).uniform(-2, 2, (len(active), _PROBES, 1))
+        signs = np.resize(_NOISE, (len(active), _PROBES, 1))
         probes = self._solve((signs * sizes[active, None]).reshape(len(active), _PROBES * count))
         found = np.hstack([x, probes])
         moved = self._columns @ found

@@ -5,18 +5,13 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from scipy.sparse import block_array, csc_array, diags_array
+from scipy.sparse import csc_array, find
 
 from lcpkit._classes.balance import balance_logs
 from lcpkit._system import System
-from lcpkit._types import FloatArray
+from lcpkit._types import FloatArray, IndexArray
 
 _DENSE_UP_TO = 200
-
-
-def _selection(places: Any, values: Any, height: int) -> csc_array[np.float64]:
-    """A matrix with one entry in each column."""
-    return csc_array((values, (places, np.arange(len(places)))), shape=(height, len(places)))
 
 
 class StandardForm:
@@ -33,38 +28,44 @@ class StandardForm:
         self._origin = np.where(has_lower, lower, np.where(has_upper, upper, 0))
         rising = np.flatnonzero((has_lower | ~has_upper) & (lower < upper))
         falling = np.flatnonzero(~has_lower)
+        self._owners = owners = np.append(rising, falling)
         signs = np.append(np.ones(len(rising)), -np.ones(len(falling)))
-        to_z = _selection(np.append(rising, falling), signs, system.size)
         capped = np.flatnonzero(has_upper[rising])
-        self._boxed = rising[capped]
-        widths = (upper - lower)[self._boxed]
+        self._boxed, self._distances = rising[capped], len(owners)
+        self.size = n = len(owners) + len(capped)
 
-        original = csc_array(system.matrix)
-        matrix: Any = to_z.T @ original @ to_z
-        if len(capped):
-            caps = _selection(capped, np.ones(len(capped)), len(signs))
-            matrix = block_array([[matrix, caps], [-caps.T, None]])
+        original: Any = system.matrix
         loads = np.column_stack([original @ self._origin + system.q, p])
         sizes = np.column_stack([abs(original) @ abs(self._origin) + abs(system.q), abs(p)])
-        below = np.column_stack([widths, np.zeros(len(widths))])
-        loads, sizes = np.vstack([to_z.T @ loads, below]), np.vstack([abs(to_z.T) @ sizes, below])
+        widths = np.column_stack([(upper - lower)[self._boxed], np.zeros(len(capped))])
+        loads = np.vstack([signs[:, None] * loads[owners], widths])
+        sizes = np.vstack([sizes[owners], widths])
 
-        self.size = n = len(loads)
-        entries = matrix.tocoo()
-        entries.eliminate_zeros()
-        self.is_z = not (entries.data[entries.row != entries.col] > 0).any()
-        row_units, col_units = _units(entries, sizes)
+        # [[S M S, E], [-E', 0]], where S holds the signs and E picks the capped distances.
+        rows, cols, values = find(original[owners][:, owners])
+        multipliers, ones = np.arange(len(owners), n), np.ones(len(capped))
+        values = np.concatenate([signs[rows] * values * signs[cols], ones, -ones])
+        rows = np.concatenate([rows, capped, multipliers])
+        cols = np.concatenate([cols, multipliers, capped])
+        self.is_z = not (values[rows != cols] > 0).any()
+
+        row_units, col_units = _units(rows, cols, values, sizes)
         self.loads, self.load_sizes = loads * row_units[:, None], sizes * row_units[:, None]
-        if n:
-            matrix = diags_array(row_units) @ entries @ diags_array(col_units)
-            to_z = to_z @ diags_array(col_units[: len(signs)])
-        is_dense = n <= _DENSE_UP_TO or 10 * entries.nnz > n * n
-        self.matrix: Any = matrix.toarray(order="F") if is_dense else csc_array(matrix)
-        self._to_z, self._distances = to_z, len(signs)
+        self._factors = signs * col_units[: len(owners)]
+        values *= row_units[rows] * col_units[cols]
+        self.matrix: Any
+        if n <= _DENSE_UP_TO or 10 * len(values) > n * n:
+            self.matrix = np.zeros((n, n), order="F")
+            self.matrix[rows, cols] = values
+        else:
+            places = rows.astype(np.int32), cols.astype(np.int32)
+            self.matrix = csc_array((values, places), shape=(n, n))
+        self.magnitudes = abs(self.matrix)
 
     def slope(self, x: FloatArray) -> FloatArray:
         """The change in z for a change in x."""
-        return np.asarray(self._to_z @ x[: self._distances])
+        changes = self._factors * x[: self._distances]
+        return np.bincount(self._owners, changes, len(self._origin)).astype(float)
 
     def point(self, x: FloatArray, w: FloatArray) -> FloatArray:
         """z, exactly on each bound that it rests on."""
@@ -74,11 +75,13 @@ class StandardForm:
         return np.asarray(np.clip(z, self._lower, self._upper))
 
 
-def _units(entries: Any, sizes: FloatArray) -> tuple[FloatArray, FloatArray]:
+def _units(
+    rows: IndexArray, cols: IndexArray, values: FloatArray, sizes: FloatArray
+) -> tuple[FloatArray, FloatArray]:
     """Powers of two for the rows and the columns; the loads tie the blocks of the matrix."""
     n = len(sizes)
-    rows, cols = np.nonzero(sizes)
-    logs = np.log2(np.append(abs(entries.data), sizes[rows, cols]))
-    places = np.append(entries.row, rows), np.append(entries.col, n + cols)
+    loaded, which = np.nonzero(sizes)
+    logs = np.log2(np.append(abs(values), sizes[loaded, which]))
+    places = np.append(rows, loaded), np.append(cols, n + which)
     row_logs, col_logs = balance_logs((n, n + 2), *places, logs)
     return np.exp2(np.rint(row_logs)), np.exp2(np.rint(col_logs[:n]))

@@ -95,7 +95,7 @@ def _checked_point(form: StandardForm, walker: Walker) -> FloatArray:
     x, w = _split(walker.basis, np.where(values > np.minimum(errors, 1e-14 * load), values, 0))
     actual = form.matrix @ x + form.loads @ (1, walker.alpha)
     excess = np.where(walker.basis.active, abs(actual), -actual)
-    sizes = abs(form.matrix) @ x + load_sizes
+    sizes = form.magnitudes @ x + load_sizes
     if load and score(excess, sizes, load).max(initial=0) > DEFAULT_TOL:
         raise ArithmeticError(_INACCURATE.format(walker.alpha))
     return form.point(x, w)
