@@ -15,6 +15,7 @@ from lcpkit._kernels.murty cimport murty, violated_in
 from lcpkit._kernels.path cimport tolerance
 from lcpkit._kernels.point cimport start_at, start_cold
 from lcpkit._kernels.scaling cimport rescale
+from lcpkit._kernels.tableau cimport TABLEAU_UP_TO, pivot_on_tableau
 from lcpkit._kernels.vector cimport copy
 from lcpkit._kernels.workspace cimport (BLOCK_PIVOT, EXHAUSTED, INACCURATE, INTERIOR_POINT, LEMKE,
                                         MURTY, RUNNING, SINGULAR, SOLVED, Method, allow, is_final,
@@ -43,9 +44,15 @@ cdef bint is_over(Workspace* ws, Outcome outcome) noexcept nogil:
 
 
 cdef Outcome pivot_in_blocks(Workspace* ws, bint warm) noexcept nogil:
-    cdef bint contact_like = ws.n > SMALL and has_positive_diagonal(ws)
     cdef Outcome outcome = RUNNING
-    begin(ws, BLOCK_PIVOT, 80)
+    begin(ws, BLOCK_PIVOT, 120)
+    if ws.n <= TABLEAU_UP_TO and not ws.vertical:
+        outcome = pivot_on_tableau(ws)
+        if is_final(outcome) or outcome == EXHAUSTED:
+            return outcome
+        start_at(ws, ws.z if outcome == INACCURATE else ws.start, False)
+        return block_pivot(ws, True)
+    cdef bint contact_like = ws.n > SMALL and has_positive_diagonal(ws)
     if contact_like and not warm and not 0 <= ws.max_iter < 100:
         outcome = guess_by_sweeps(ws)
     if outcome != RUNNING:
@@ -119,7 +126,7 @@ cdef Outcome try_in_turn(Workspace* ws, bint warm) noexcept nogil:
 
 
 cdef Outcome solve_auto(Workspace* ws, bint warm) noexcept nogil:
-    """From the current z and choice; a `warm` start is also in ws.start."""
+    """From the current z and choice, which is also in ws.start."""
     cdef Outcome outcome = try_in_turn(ws, warm)
     if not is_final(outcome) and has_solution(ws) and ws.answer.huge and ws.n > COSTLY:
         return seek_refutation(ws)

@@ -9,7 +9,7 @@ from lcpkit._kernels.vector cimport eliminate, stride_for
 from lcpkit._kernels.workspace cimport column
 
 cdef enum:
-    LAPACK_FROM = 112  # smaller blocks are quicker in plain loops
+    LAPACK_FROM = 80  # smaller blocks are quicker in plain loops
 
 cdef double LEAST_PIVOT = 1e-11
 

@@ -1,7 +1,7 @@
 """Projected Gauss-Seidel: give each z in turn the value that is right for its own block."""
 
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY, fabs, sqrt
 
 from lcpkit._kernels.check cimport forget_answer, has_solution, verify
 from lcpkit._kernels.point cimport is_inside, start_at, start_cold
@@ -9,9 +9,12 @@ from lcpkit._kernels.vector cimport add_scaled, clip, largest, padded
 from lcpkit._kernels.workspace cimport (DIVERGED, INACCURATE, RUNNING, SOLVED, column, compute_w,
                                         spend)
 
+cdef double SHORT_STEP = 0.3
+
 
 cdef struct Sweep:
     double worst            # the largest change that a full step would make
+    double squares          # the sum of the squares of those changes
     Py_ssize_t switched     # variables that came to or left a bound
 
 
@@ -27,7 +30,7 @@ cdef bint has_positive_diagonal(const Workspace* ws) noexcept nogil:
 cdef Sweep sweep(Workspace* ws, double relaxation) noexcept nogil:
     """One pass, by columns, so that a z that stays on its bound costs nothing."""
     cdef Py_ssize_t i, j
-    cdef Sweep done = Sweep(0, 0)
+    cdef Sweep done = Sweep(0, 0, 0)
     cdef double z, step
     for j in range(ws.n):
         if ws.lower[j] == ws.upper[j]:
@@ -38,6 +41,7 @@ cdef Sweep sweep(Workspace* ws, double relaxation) noexcept nogil:
         z = clip(ws.z[j] + relaxation * step, ws.lower[j], ws.upper[j])
         step = clip(step, ws.lower[j] - ws.z[j], ws.upper[j] - ws.z[j])
         done.worst = max(done.worst, fabs(step))
+        done.squares += step * step
         if z != ws.z[j]:
             done.switched += is_inside(ws, j, z) != is_inside(ws, j, ws.z[j])
             add_scaled(padded(ws.m), z - ws.z[j], column(ws, j), ws.w)
@@ -70,24 +74,37 @@ cdef Outcome gauss_seidel(Workspace* ws) noexcept nogil:
             compute_w(ws)
 
 
-cdef Outcome guess_by_sweeps(Workspace* ws) noexcept nogil:
-    """Improve the start for as long as a sweep is a cheaper way to a basis than a factorisation."""
+cdef Outcome sweep_to_a_basis(Workspace* ws, double relaxation) noexcept nogil:
     cdef Py_ssize_t count, quiet = 0
     cdef double least = INFINITY
     cdef Sweep done
     cdef Outcome outcome
+    start_cold(ws)
     compute_w(ws)
-    for count in range(min(8 + ws.n // 16, 40)):
+    for count in range(<Py_ssize_t>(min(10 + ws.n / 12, 40) / sqrt(relaxation))):
         outcome = spend(ws, <double>ws.m * ws.n)
         if outcome != RUNNING:
             return outcome
-        done = sweep(ws, 1)
-        if not done.worst <= (2 * least if count > 1 else 1.5 * least):
-            start_cold(ws)
-            return RUNNING
-        least = min(least, done.worst)
+        done = sweep(ws, relaxation)
+        if not done.squares <= (0.5 if count == 2 and relaxation == 1 else 1.5) * least:
+            return DIVERGED
+        least = done.squares if count == 0 else min(least, 2 * done.squares)
         quiet = 0 if done.switched else quiet + 1
-        if quiet > ws.n // 256:
+        if quiet * relaxation > 1 + ws.n // 512:
             break
-    start_at(ws, ws.z, False)
     return RUNNING
+
+
+cdef Outcome guess_by_sweeps(Workspace* ws) noexcept nogil:
+    """Improve a cold start for as long as sweeps are a cheaper way to a basis than factorising.
+
+    Full steps suit symmetric and dominant matrices, and short ones those with a large skew part.
+    """
+    cdef Outcome outcome = sweep_to_a_basis(ws, 1)
+    if outcome == DIVERGED:
+        outcome = sweep_to_a_basis(ws, SHORT_STEP)
+    if outcome == DIVERGED:
+        start_cold(ws)
+        return RUNNING
+    start_at(ws, ws.z, False)
+    return outcome

@@ -28,14 +28,27 @@ LCPKIT_DISPATCHED static void lcpkit_add_scaled(ptrdiff_t length, double weight,
     for (ptrdiff_t i = 0; i < length; i++) out[i] += weight * x[i];
 }
 
+/* Eight partial results stay in one register, which a reduction clause does not achieve. */
+#define LCPKIT_TOTAL(s) (((s[0] + s[4]) + (s[2] + s[6])) + ((s[1] + s[5]) + (s[3] + s[7])))
+#define LCPKIT_MAX(a, b) ((a) > (b) ? (a) : (b))
+#define LCPKIT_MAX4(s, k) LCPKIT_MAX(LCPKIT_MAX(s[k], s[k + 4]), LCPKIT_MAX(s[k + 2], s[k + 6]))
+#define LCPKIT_MOST(s) LCPKIT_MAX(LCPKIT_MAX4(s, 0), LCPKIT_MAX4(s, 1))
+
 LCPKIT_DISPATCHED static double lcpkit_largest(ptrdiff_t length, const double *x) {
-    double largest = 0, poison = 0;
-#pragma omp simd reduction(max : largest) reduction(+ : poison)
-    for (ptrdiff_t i = 0; i < length; i++) {
-        largest = fabs(x[i]) > largest ? fabs(x[i]) : largest;
-        poison += 0 * x[i];
+    double most[8] = {0}, rest = 0;
+    ptrdiff_t i = 0;
+    for (; i + 8 <= length; i += 8) {
+#pragma omp simd
+        for (int k = 0; k < 8; k++) {
+            double size = fabs(x[i + k]) < INFINITY ? fabs(x[i + k]) : INFINITY;
+            most[k] = LCPKIT_MAX(size, most[k]);
+        }
     }
-    return poison == 0 ? largest : INFINITY;
+    for (int k = 0; k < 7 && i + k < length; k++) {
+        double size = fabs(x[i + k]) < INFINITY ? fabs(x[i + k]) : INFINITY;
+        rest = LCPKIT_MAX(size, rest);
+    }
+    return LCPKIT_MAX(LCPKIT_MOST(most), rest);
 }
 
 LCPKIT_DISPATCHED static ptrdiff_t lcpkit_count_nonzero(ptrdiff_t length, const double *x) {
@@ -81,9 +94,6 @@ LCPKIT_DISPATCHED static void lcpkit_add_sized_product(ptrdiff_t length, ptrdiff
                     out[i] += (p + q) + (r + s);
                     size[i] += (fabs(p) + fabs(q)) + (fabs(r) + fabs(s));)
 }
-
-/* Eight partial sums stay in one register, which a reduction clause does not achieve. */
-#define LCPKIT_TOTAL(s) (((s[0] + s[4]) + (s[2] + s[6])) + ((s[1] + s[5]) + (s[3] + s[7])))
 
 LCPKIT_DISPATCHED static void lcpkit_dots(ptrdiff_t length, ptrdiff_t count, const double *matrix,
                                           ptrdiff_t stride, const double *x,
@@ -132,6 +142,43 @@ LCPKIT_DISPATCHED static void lcpkit_add_outer(ptrdiff_t length, ptrdiff_t count
 #pragma omp simd
         for (ptrdiff_t i = 0; i < length; i++) matrix[i] += weight * x[i];
     }
+}
+
+/* Exchanges the variables of row j and column j. `stride` is a multiple of 8, and at most 128. */
+LCPKIT_DISPATCHED static void lcpkit_principal_pivot(ptrdiff_t stride, ptrdiff_t count,
+                                                     double *tableau, ptrdiff_t j) {
+    double *pivots = tableau + j * stride, row[129], reciprocal = 1 / pivots[j];
+    for (ptrdiff_t c = 0; c < count; c++) row[c] = tableau[c * stride + j];
+    for (ptrdiff_t i = 0; i < stride; i += 8) {
+        double ratios[8], own[8];
+#pragma omp simd
+        for (ptrdiff_t k = 0; k < 8; k++) {
+            own[k] = (k == j - i ? 1 : pivots[i + k]) * reciprocal;
+            ratios[k] = own[k] + (k == j - i ? 1 : 0);
+        }
+        for (ptrdiff_t c = 0; c < count; c++) {
+            double *entries = tableau + c * stride + i, weight = row[c];
+#pragma omp simd
+            for (int k = 0; k < 8; k++) entries[k] -= weight * ratios[k];
+        }
+#pragma omp simd
+        for (int k = 0; k < 8; k++) pivots[i + k] = own[k];
+    }
+}
+
+/* out = maximum(floor - x, x - ceiling); returns its largest entry. `length` is a multiple of 8. */
+LCPKIT_DISPATCHED static double lcpkit_overshoot(ptrdiff_t length, const double *x,
+                                                 const double *floor, const double *ceiling,
+                                                 double *LCPKIT_ONLY out) {
+    double most[8] = {0};
+    for (ptrdiff_t i = 0; i < length; i += 8) {
+#pragma omp simd
+        for (int k = 0; k < 8; k++) {
+            out[i + k] = LCPKIT_MAX(floor[i + k] - x[i + k], x[i + k] - ceiling[i + k]);
+            most[k] = LCPKIT_MAX(out[i + k], most[k]);
+        }
+    }
+    return LCPKIT_MOST(most);
 }
 
 LCPKIT_DISPATCHED static void lcpkit_eliminate(ptrdiff_t length, ptrdiff_t count,
