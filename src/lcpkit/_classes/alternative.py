@@ -10,10 +10,11 @@ from scipy.sparse import block_array
 
 from lcpkit._classes.balance import balance, unscaled_direction
 from lcpkit._classes.entries import Entries, as_direction, spread
-from lcpkit._classes.finding import Budget, OutOfReach
+from lcpkit._classes.finding import Budget, OutOfReach, polynomial_budget
 from lcpkit._exact import feasibility
 from lcpkit._kernels.solution import Solution
 from lcpkit._lcp import solve
+from lcpkit._resources import require_memory
 from lcpkit._types import FloatArray
 
 _SIMPLEX_UP_TO = 10**2  # entries
@@ -27,7 +28,7 @@ class Alternative(NamedTuple):
 
 def alternative(a: Entries, budget: Budget) -> Alternative:
     """Decide which side holds. Rounded data must have Ax > 0 by more than its doubt."""
-    m, n = a.shape
+    (m, n), budget = a.shape, polynomial_budget(budget.steps)
     if len(hopeless := np.flatnonzero(a.row_sums(np.maximum(a.values, 0)) == 0)):
         return Alternative(False, spread(1, hopeless[0], m))
     sums, errors = a.times(np.ones(n))
@@ -37,6 +38,7 @@ def alternative(a: Entries, budget: Budget) -> Alternative:
         return found
     if m * n > _RATIONAL_UP_TO and budget.steps < math.inf:
         raise OutOfReach
+    require_memory(120 * (m + n) ** 2, "an exact test of the class S")
     if a.is_exact:
         return _in_rationals(a.rational(), budget)
     scaled, row_shifts, col_shifts = balance(a)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 from collections.abc import Callable
 from typing import Any
 
@@ -11,15 +10,17 @@ from numpy.typing import NDArray
 
 from lcpkit._classes.entries import Entries, spread
 from lcpkit._classes.factor import Factor, is_dense, margin
-from lcpkit._classes.finding import HOLDS, UNDECIDED, Budget, Finding, OutOfReach
+from lcpkit._classes.finding import HOLDS, UNDECIDED, Budget, Finding, OutOfReach, polynomial_budget
 from lcpkit._classes.graph import Partition, components, front_width
 from lcpkit._classes.integer_factor import eliminate_integers
+from lcpkit._classes.singular import has_definite_basis, has_simple_null_vector
 from lcpkit._classes.vectors import FEW_INTEGERS, negative_direction, negative_set, null_direction
 from lcpkit._types import FloatArray
 
 # The sign of the least eigenvalue. For a Z-matrix: K, singular K0, and neither.
 DEFINITE, SINGULAR, INDEFINITE, UNKNOWN = 1, 0, -1, 2
 
+_PROOFS_FROM = 80  # below this order, elimination in integers is as quick
 _LARGE = 2000  # up to here any factorisation is affordable
 _FLOPS_PER_STEP = 1000  # polynomial work is granted far more than an exhaustive search
 
@@ -35,12 +36,14 @@ class Blocks(Partition):
         self._read_diagonal()
         for stage in self._sum_rows, self._iterate, self._factor, self._eliminate:
             if (self.kinds == UNKNOWN).any():
-                with contextlib.suppress(OutOfReach):
-                    stage(Budget(steps))
+                try:
+                    stage(polynomial_budget(steps))
+                except OutOfReach:
+                    break
 
     def of_kind(self, kind: int) -> NDArray[np.bool_]:
         """For each index, whether its block is of this kind."""
-        return np.equal(self.kinds, kind)[self.labels]
+        return np.equal(self.kinds[self.labels], kind)
 
     def _settle(self, blocks: NDArray[np.bool_], kind: int) -> None:
         self.kinds[blocks & (self.kinds == UNKNOWN)] = kind
@@ -121,11 +124,18 @@ class Blocks(Partition):
             return
         for label in self.smallest_first(self.kinds == UNKNOWN):
             is_small = self.sizes[label] <= FEW_INTEGERS
-            pivots, tail = eliminate_integers(
-                self.block(label), Budget(np.inf) if is_small else budget
-            )
+            block = self.block(label)
+            if self.sizes[label] > _PROOFS_FROM and self._is_proved_singular(label, block, budget):
+                self.kinds[label] = SINGULAR
+                continue
+            pivots, tail = eliminate_integers(block, Budget(np.inf) if is_small else budget)
             full = len(pivots) == self.sizes[label]
             self.kinds[label] = INDEFINITE if tail else DEFINITE if full else SINGULAR
+
+    def _is_proved_singular(self, label: int, block: Entries, budget: Budget) -> bool:
+        if self._is_z[label] and has_simple_null_vector(block):
+            return True
+        return self.symmetric and is_dense(block) and has_definite_basis(block, budget)
 
     def _finding(self, strict: bool, witness: Callable[[int], NDArray[Any]]) -> Finding:
         for kind in (INDEFINITE, SINGULAR) if strict else (INDEFINITE,):

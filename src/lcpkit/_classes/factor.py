@@ -45,7 +45,7 @@ def margin(entries: Entries, symmetric: bool, width: int) -> FloatArray:
     units = _units(entries)
     with np.errstate(over="ignore"):
         doubts = entries.row_sums(entries.doubts / units[entries.rows] / units[entries.cols])
-    return least + np.minimum(doubts, 0.25)
+    return np.asarray(least + np.minimum(doubts, 0.25))
 
 
 def _eliminate(a: FloatArray) -> None:

@@ -49,3 +49,8 @@ class Budget:
         self.steps -= steps
         if self.steps < 0:
             raise OutOfReach
+
+
+def polynomial_budget(steps: float) -> Budget:
+    """A small budget cuts the exhaustive tests short, but not the polynomial ones."""
+    return Budget(max(steps, DEFAULT_STEPS))

@@ -52,7 +52,7 @@ def eliminate_integers(block: Entries, budget: Budget) -> Elimination:
         pivots.append(k)
         for i in sorted(holders[k]):
             if factor := rows[i].pop(k, 0):
-                budget.spend((len(rows[i]) + len(top) + 5) * (15 + pivot.bit_length() // 16))
+                budget.spend((len(rows[i]) + len(top) + 5) * (20 + pivot.bit_length() // 8))
                 rows[i] = _combination(pivot, rows[i], factor, top)
                 if rows[i].get(i, 0) < 0:
                     return Elimination(pivots, [i])

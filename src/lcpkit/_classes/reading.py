@@ -57,8 +57,8 @@ def _literal(source: Data, shape: tuple[int, int], is_long: bool) -> Entries | N
     given = array[rows, cols]
     if not all(isinstance(x, numbers.Rational | Decimal) or _is_whole(x) for x in given):
         return None
-    given = [x if isinstance(x, numbers.Rational | Decimal) else int(x) for x in given]
-    return Entries.exact(shape, rows, cols, np.array(over_common_denominator(given)[0], object))
+    exact = [x if isinstance(x, numbers.Rational | Decimal) else int(x) for x in given]
+    return Entries.exact(shape, rows, cols, np.array(over_common_denominator(exact)[0], object))
 
 
 def _is_whole(x: Any) -> bool:
@@ -74,7 +74,7 @@ def recognised_integers(values: FloatArray) -> NDArray[Any] | None:
         if largest * 10**decimals >= 2.0**_FRACTION_BITS:
             break
         if all(_are_nearly_whole(part * 10**decimals) for part in (values[:64], values)):
-            return np.rint(values * 10**decimals).astype(np.int64)
+            return np.asarray(np.rint(values * 10**decimals), dtype=np.int64)
     fractions, powers = np.frexp(values)
     mantissas = np.ldexp(fractions, _FRACTION_BITS)
     shifts = powers - powers.min()

@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 from lcpkit._classes.alternative import alternative
 from lcpkit._classes.blocks import DEFINITE, INDEFINITE, SINGULAR, UNKNOWN, Blocks
 from lcpkit._classes.entries import spread
+from lcpkit._classes.factor import Factor
 from lcpkit._classes.finding import HOLDS, UNDECIDED, Budget, Finding, refuted_by
 from lcpkit._classes.graph import reached
-from lcpkit._classes.vectors import negative_direction, null_direction
+from lcpkit._classes.vectors import FEW_INTEGERS, negative_direction, null_direction
 from lcpkit._types import FloatArray, IndexArray
 
 
@@ -79,5 +80,24 @@ def s0(blocks: Blocks) -> Finding:
         return HOLDS
     if (kinds == UNKNOWN).any():
         return UNDECIDED
-    opposite = blocks.entries.transposed.negated()
-    return Finding(False, lambda: alternative(opposite, Budget(math.inf)).vector)
+    return Finding(False, lambda: _falling_combination(blocks))
+
+
+def _falling_combination(blocks: Blocks) -> FloatArray:
+    """A y >= 0 with M'y < 0, when each index is needed by a block outside K0 or is in one."""
+    transposed, n = blocks.entries.transposed, blocks.entries.size
+    if n > FEW_INTEGERS:
+        y = np.zeros(n)
+        for label in blocks.smallest_first(blocks.kinds == INDEFINITE):
+            y[blocks.members(label)] = negative_direction(blocks.block(label).transposed, False)
+        # Balancing the other columns with a raised diagonal leaves them negative by that raise.
+        others = np.flatnonzero(y == 0)
+        matrix, load = transposed.principal(others), -transposed.times(y)[0][others]
+        for shift in np.logspace(-6, 6, 13) if len(others) else ():
+            if Factor(matrix, np.full(len(others), shift / 2)).positive.all():
+                y[others] = Factor(matrix, np.full(len(others), shift)).solve(load)
+                break
+        sums, errors = transposed.times(y)
+        if (sums < -errors).all() and (y >= 0).all():
+            return y
+    return alternative(transposed.negated(), Budget(math.inf)).vector

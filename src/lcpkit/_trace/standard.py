@@ -42,7 +42,8 @@ class StandardForm:
         sizes = np.vstack([sizes[owners], widths])
 
         # [[S M S, E], [-E', 0]], where S holds the signs and E picks the capped distances.
-        rows, cols, values = find(original[owners][:, owners])
+        entries: Any = find(original[owners][:, owners])
+        rows, cols, values = entries
         multipliers, ones = np.arange(len(owners), n), np.ones(len(capped))
         values = np.concatenate([signs[rows] * values * signs[cols], ones, -ones])
         rows = np.concatenate([rows, capped, multipliers])

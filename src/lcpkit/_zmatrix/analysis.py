@@ -61,7 +61,7 @@ def analyze_z(M: Data, q: Data = None, *, time_limit: float | None = 5.0) -> ZRe
     blocks = _decided(Blocks(read(matrix, M), DEFAULT_STEPS))
     in_rest = reached(blocks.entries, blocks.of_kind(INDEFINITE))
     is_singular = blocks.of_kind(SINGULAR) & ~in_rest
-    singular = (blocks.members(k).tolist() for k in np.flatnonzero(blocks.any(is_singular)))
+    singular = (blocks.members(k).tolist() for k in blocks.smallest_first(blocks.any(is_singular)))
     report = ZReport(
         singular_blocks=tuple(sorted(map(tuple, singular))),
         k_part=tuple(np.flatnonzero(blocks.of_kind(DEFINITE) & ~in_rest).tolist()),
@@ -120,8 +120,10 @@ def _with_solutions(
 
     starts = blocks.any(is_singular) & ~blocks.any(~is_tight)
     if starts.any():
-        label = (blocks.smallest_first(starts & free_blocks(blocks)) or [np.argmax(starts)])[0]
-        origin, ray = solution_ray(system, blocks, least.z, int(label))
+        labels = blocks.smallest_first(starts & free_blocks(blocks)) or blocks.smallest_first(
+            starts
+        )
+        origin, ray = solution_ray(system, blocks, least.z, labels[0])
         report = replace(report, is_unique=False, has_ray=True)
         if system.measure(origin)[2] <= DEFAULT_TOL:
             return replace(report, ray_origin=origin, ray=ray)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from scipy.linalg import lu_factor, lu_solve
-from scipy.sparse import csc_array
+from scipy.sparse import csc_array, find
 from scipy.sparse.csgraph import breadth_first_order
 from scipy.sparse.linalg import splu
 
@@ -34,10 +34,16 @@ def require_z(matrix: Matrix, caller: str) -> None:
         )
 
 
+def _compressed(matrix: Any) -> csc_array[np.float64]:
+    """The nonzero entries, with the 32-bit indices that SuperLU and csgraph take."""
+    rows, cols, values = find(matrix)
+    return csc_array((values, (rows.astype(np.int32), cols.astype(np.int32))), shape=matrix.shape)
+
+
 def solve_principal(matrix: Any, indices: IndexArray, right: FloatArray) -> FloatArray:
     """Solve with a nonsingular principal submatrix, refining until each row is accurate."""
     block = matrix[indices][:, indices]
-    factors = lu_factor(block) if isinstance(block, np.ndarray) else splu(csc_array(block))
+    factors = lu_factor(block) if isinstance(block, np.ndarray) else splu(_compressed(block))
     x = np.zeros(len(indices))
     for _ in range(3):
         residual = right - block @ x
@@ -107,19 +113,21 @@ def least_element(
 
 def _cap_certificate(system: System, least: FloatArray, caps: FloatArray) -> FloatArray | None:
     """Row j of the inverse of the active block gives y'w <= z[j] - least[j], for all z >= 0."""
-    matrix, q = system.matrix, system.q
+    matrix: Any = system.matrix
+    q = system.q
     support = np.flatnonzero(least > 0)
     worst = int(np.argmin(caps[support] / least[support]))
     unit, y = np.zeros(len(support)), np.zeros(len(q))
     unit[worst] = 1
     # y is positive exactly on the indices that z[j] depends on, so the rest is left out.
-    graph = csc_array(matrix[support][:, support] != 0)
+    graph = _compressed(matrix[support][:, support])
     kept = np.sort(breadth_first_order(graph, worst, return_predecessors=False))
     y[support[kept]] = np.maximum(solve_principal(matrix.T, support[kept], unit[kept]), 0)
     y /= y.max()
     slope, size = matrix.T @ y, abs(matrix).T @ y
     one_cap = np.where(np.arange(len(q)) == support[worst], caps, math.inf)
+    offset, offset_size = float(q @ y), float(abs(q) @ y)
     for upper in one_cap, caps:
-        if stays_negative(q @ y, abs(q) @ y, slope, size, len(q), system.lower, upper):
+        if stays_negative(offset, offset_size, slope, size, len(q), system.lower, upper):
             return y
     return None

@@ -18,8 +18,9 @@ from lcpkit._zmatrix.least import solve_principal
 
 def relative_slacks(system: System, z: FloatArray) -> FloatArray:
     """Each w as a fraction of the terms that add up to it."""
-    sizes = abs(system.matrix) @ z + abs(system.q)
-    return np.asarray((system.matrix @ z + system.q) / np.where(sizes > 0, sizes, 1))
+    matrix: Any = system.matrix
+    sizes = abs(matrix) @ z + abs(system.q)
+    return np.asarray((matrix @ z + system.q) / np.where(sizes > 0, sizes, 1))
 
 
 def solution_ray(
