@@ -36,7 +36,8 @@ def solution_set(
 ) -> Axes:
     """Draw a solution set, projected on two or three of its coordinates.
 
-    Vertices are dots and faces are shaded. Unbounded pieces run off the axes.
+    Vertices are dots and faces are shaded. Unbounded pieces run off flat axes, and end in
+    arrows on 3-D ones.
 
     Parameters
     ----------
@@ -70,7 +71,8 @@ def solution_set(
     span = _span(low, high, ways_out)
     # Flat axes clip what is drawn, so there a ray can be long enough to look endless.
     reach = 1e3 if len(columns) == 2 else 0.5
-    for index, component in enumerate(solutions.components()):
+    components: Sequence[SolutionSet | OperatingPoints] = solutions.components()
+    for index, component in enumerate(components):
         tint = f"C{index % 10}" if color is None else color
         vertices, lines = project(component.vertices), project(component.lines)
         directions = project(component.directions)
@@ -78,7 +80,11 @@ def solution_set(
             rays = np.vstack([directions[list(piece.directions)], lines, -lines])
             points = vertices[list(piece.vertices)] / span
             ends = points[:, None] + reach * _unit(rays / span)
-            _draw_hull(axes, np.vstack([points, *ends]), span, tint)
+            _draw_hull(axes, points, ends.reshape(-1, len(span)), span, tint)
+            if len(columns) == 3 and len(rays):
+                tails = np.repeat(points, len(rays), axis=0)
+                arrows = np.hstack([tails * span, (ends.reshape(-1, 3) - tails) * span])
+                axes.quiver(*arrows.T, color=tint, arrow_length_ratio=0.1)
         axes.plot(*vertices.T, "o", color=tint, markersize=4)
 
     if len(columns) == 2 and len(ways_out):
@@ -101,21 +107,33 @@ def _unit(rays: FloatArray) -> FloatArray:
     return np.asarray(rays / np.where(lengths > 0, lengths, 1))
 
 
-def _draw_hull(axes: Any, points: FloatArray, span: FloatArray, color: Any) -> None:
-    """Draw the convex hull of points * span, whatever its dimension."""
+def _draw_hull(
+    axes: Any, vertices: FloatArray, ends: FloatArray, span: FloatArray, color: Any
+) -> None:
+    """Draw the convex hull of a piece's vertices and the far ends of its rays, in units of span."""
     from scipy.spatial import ConvexHull
 
+    points = np.vstack([vertices, ends])
     spread, values, _ = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)
     dimension = np.count_nonzero(values > 1e-9 * max(values[0], 1))
-    points = points * span
+    points *= span
+    edges: list[Any] = []
     if dimension == 1:
-        axes.plot(*points[[spread[:, 0].argmin(), spread[:, 0].argmax()]].T, color=color)
+        edges = [[spread[:, 0].argmin(), spread[:, 0].argmax()]]
     elif dimension == 2:
-        outline = points[ConvexHull(spread[:, :2]).vertices]
-        _shade(axes, [outline], color)
-        axes.plot(*np.vstack([outline, outline[:1]]).T, color=color)
+        outline = ConvexHull(spread[:, :2])
+        _shade(axes, [points[outline.vertices]], color)
+        edges = list(outline.simplices)
     elif dimension == 3:
-        _shade(axes, list(points[ConvexHull(spread).simplices]), color)
+        hull = ConvexHull(spread)
+        _shade(axes, list(points[hull.simplices]), color)
+        for (face, corner), other in np.ndenumerate(hull.neighbors):
+            if face < other and not np.allclose(hull.equations[face], hull.equations[other]):
+                edges.append(np.delete(hull.simplices[face], corner))
+    for edge in edges:
+        # In three dimensions the place where a piece is cut off is in view, and is no edge.
+        if len(span) == 2 or min(edge) < len(vertices):
+            axes.plot(*points[edge].T, color=color)
 
 
 def _shade(axes: Any, polygons: list[FloatArray], color: Any) -> None:
@@ -194,7 +212,8 @@ def complementary_cones(M: Data, *, q: Data = None, ax: Axes | None = None) -> A
         if tip.any():
             style = {"arrowstyle": "->", "color": color, "shrinkA": 0, "shrinkB": 0}
             axes.annotate("", tip, (0, 0), arrowprops=style)
-        axes.text(*tip * (1.15 + 0.25 * crowding), name, color=color, ha="center", va="center")
+        x, y = tip * (1.15 + 0.25 * crowding)
+        axes.text(x, y, name, color=color, ha="center", va="center")
         drawn.append(tip)
     axes.set(xlim=(-1.5, 1.5), ylim=(-1.5, 1.5), xticks=[], yticks=[], aspect="equal")
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=2, frameon=False)
@@ -205,7 +224,9 @@ def _draw_band(axes: Any, a: FloatArray, b: FloatArray, *, radius: float, **styl
     """The cone of two unit or zero vectors, between `radius` and a little beyond."""
     cross = a[0] * b[1] - a[1] * b[0]
     if abs(cross) < 1e-12:  # a ray, a line or the origin
-        strokes = [point for edge in (a, b) for point in np.outer([1, 1.4, np.nan], radius * edge)]
+        strokes = [
+            point for edge in (a, b) for point in np.outer([radius, radius + 0.12, np.nan], edge)
+        ]
         axes.plot(*np.transpose(strokes), linewidth=5, solid_capstyle="round", **style)
         return
     angles = np.arctan2(a[1], a[0]) + np.linspace(0, np.arctan2(cross, a @ b), 60)
@@ -213,11 +234,12 @@ def _draw_band(axes: Any, a: FloatArray, b: FloatArray, *, radius: float, **styl
     axes.fill(*np.hstack([radius * arc, (radius + 0.12) * arc[:, ::-1]]), alpha=0.7, **style)
 
 
-def _axes(ax: Axes | None, dimension: int) -> Any:
+def _axes(ax: Axes | None, dimension: int) -> Axes:
     if ax is None:
         pyplot = require_extra("matplotlib.pyplot", "plot", "lcpkit.plot")
         figure = pyplot.figure(layout="constrained")
-        return figure.add_subplot(projection="3d" if dimension == 3 else None)
+        made: Axes = figure.add_subplot(projection="3d" if dimension == 3 else None)
+        return made
     if not hasattr(ax, "plot"):
         raise TypeError(f"ax must be Matplotlib axes, not {type(ax).__name__}")
     if (ax.name == "3d") != (dimension == 3):

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from lcpkit._input import as_dense, is_sparse
 from lcpkit._resources import require_memory
-from lcpkit._types import FloatArray, Matrix
+from lcpkit._types import FloatArray
+
+# A float array or a CSR array. The stubs cannot follow arithmetic on a union of the two.
+AnyMatrix: TypeAlias = Any
 
 EPS = float(np.finfo(float).eps)
 _DENSE_ENTRIES = 300**2  # up to here sparse input is quicker as a dense array
@@ -17,7 +20,7 @@ _GRAM_FROM = 24  # columns; below this an orthogonal factorisation costs no more
 _BALANCING_ROUNDS = 60
 
 
-def assemble(blocks: Sequence[Sequence[Any]]) -> Matrix:
+def assemble(blocks: Sequence[Sequence[Any]]) -> AnyMatrix:
     """A block matrix, sparse if it is large and has a sparse block. None is a block of zeros."""
     heights = [next(b.shape[0] for b in row if b is not None) for row in blocks]
     columns = zip(*blocks, strict=True)
@@ -26,8 +29,9 @@ def assemble(blocks: Sequence[Sequence[Any]]) -> Matrix:
     if entries > _DENSE_ENTRIES and any(is_sparse(b) for row in blocks for b in row):
         from scipy.sparse import bmat, csr_array
 
-        grid = [[None if b is None else csr_array(b) for b in row] for row in blocks]
-        return csr_array(bmat(grid, format="csr"))
+        grid: Any = [[None if b is None else csr_array(b) for b in row] for row in blocks]
+        joined: Any = bmat(grid, format="csr")
+        return csr_array(joined)
 
     require_memory(8 * entries, f"a dense {sum(heights)} x {sum(widths)} matrix")
     whole = np.zeros((sum(heights), sum(widths)))
@@ -40,7 +44,7 @@ def assemble(blocks: Sequence[Sequence[Any]]) -> Matrix:
     return whole
 
 
-def diagonal(entries: FloatArray, *, like: Matrix) -> Matrix:
+def diagonal(entries: FloatArray, *, like: AnyMatrix) -> AnyMatrix:
     if isinstance(like, np.ndarray):
         return np.diag(entries)
     from scipy.sparse import csr_array
@@ -49,7 +53,7 @@ def diagonal(entries: FloatArray, *, like: Matrix) -> Matrix:
     return csr_array((entries, (places, places)), shape=(len(entries),) * 2)
 
 
-def rescale(matrix: Matrix, rows: FloatArray, columns: FloatArray | None = None) -> Matrix:
+def rescale(matrix: AnyMatrix, rows: FloatArray, columns: FloatArray | None = None) -> AnyMatrix:
     """diag(rows) @ matrix @ diag(columns)."""
     if isinstance(matrix, np.ndarray):
         scaled = matrix * rows[:, None]
@@ -63,23 +67,23 @@ def rescale(matrix: Matrix, rows: FloatArray, columns: FloatArray | None = None)
     return sparse
 
 
-def count_nonzeros(matrix: Matrix, axis: int) -> FloatArray:
-    return np.asarray((matrix != 0).sum(axis=axis), dtype=float).ravel()
+def count_nonzeros(matrix: AnyMatrix, axis: int) -> FloatArray:
+    return np.asarray((matrix != 0).sum(axis=axis), dtype=np.float64).ravel()
 
 
-def without_noise(matrix: Any, size: Any) -> Any:
+def without_noise(matrix: AnyMatrix, size: AnyMatrix) -> AnyMatrix:
     """Zero the entries that are only rounding, which scaling would otherwise magnify."""
     return matrix * (abs(matrix) > 8 * EPS * size)
 
 
-def balance(magnitudes: Matrix, last: FloatArray) -> tuple[FloatArray, FloatArray]:
+def balance(magnitudes: AnyMatrix, last: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Powers of two for the rows and columns of [magnitudes, last], the last column's being 1.
 
     The nonzeros of each row and of each column come to average one. The limit of this iteration
     is the same in any units, and one negligible entry barely moves it.
     """
     in_row = count_nonzeros(magnitudes, 1) + (last != 0)
-    in_column = np.append(count_nonzeros(magnitudes, 0), np.count_nonzero(last))
+    in_column: FloatArray = np.append(count_nonzeros(magnitudes, 0), np.count_nonzero(last))
     columns = np.ones(len(in_column))
     with np.errstate(all="ignore"):
         for _ in range(_BALANCING_ROUNDS):
@@ -96,10 +100,11 @@ def _ratio(counts: FloatArray, sums: FloatArray) -> FloatArray:
 
 
 def _power_of_two(values: FloatArray) -> FloatArray:
-    return np.exp2(np.clip(np.rint(np.log2(values)), -1000, 1000))
+    exponents: FloatArray = np.clip(np.rint(np.log2(values)), -1000, 1000)
+    return np.exp2(exponents)
 
 
-def least_squares(matrix: Matrix, *, precise: bool) -> Callable[[FloatArray], FloatArray]:
+def least_squares(matrix: AnyMatrix, *, precise: bool) -> Callable[[FloatArray], FloatArray]:
     """A map from b to a short x that nearly minimises |matrix @ x - b|, for any shape and rank.
 
     It is meant to be applied again to what is left of b. Unless `precise`, it may go through the
@@ -117,7 +122,7 @@ def least_squares(matrix: Matrix, *, precise: bool) -> Callable[[FloatArray], Fl
 
 
 def gram_solver(
-    matrix: FloatArray, *, plus: Matrix | None = None
+    matrix: FloatArray, *, plus: AnyMatrix | None = None
 ) -> Callable[[FloatArray], FloatArray] | None:
     """Solve with matrix.T @ matrix + plus, made just definite; None if it is not even then."""
     from scipy.linalg import blas, lapack
@@ -134,14 +139,14 @@ def gram_solver(
     )
 
 
-def significant_svd(matrix: Matrix) -> tuple[FloatArray, FloatArray, FloatArray]:
+def significant_svd(matrix: AnyMatrix) -> tuple[FloatArray, FloatArray, FloatArray]:
     """The singular triplets that rounding cannot account for."""
     left, values, right = np.linalg.svd(as_dense(matrix, "the constraints"), full_matrices=False)
     rank = np.count_nonzero(values > max(matrix.shape) * EPS * values.max(initial=0))
     return left[:, :rank], values[:rank], right[:rank]
 
 
-def _sparse_least_squares(matrix: Any) -> Callable[[FloatArray], FloatArray]:
+def _sparse_least_squares(matrix: AnyMatrix) -> Callable[[FloatArray], FloatArray]:
     from scipy.sparse import bmat, identity
     from scipy.sparse.linalg import splu
 
@@ -149,4 +154,4 @@ def _sparse_least_squares(matrix: Any) -> Callable[[FloatArray], FloatArray]:
     m, n = matrix.shape
     blocks = [[1e-4 * identity(m), matrix], [matrix.T, -1e-12 * identity(n)]]
     factor = splu(bmat(blocks, format="csc"))
-    return lambda b: np.asarray(factor.solve(np.append(b, np.zeros(n)))[m:], dtype=float)
+    return lambda b: np.asarray(factor.solve(np.append(b, np.zeros(n)))[m:], dtype=np.float64)

@@ -12,6 +12,7 @@ import numpy as np
 from lcpkit import _dispatch
 from lcpkit._extended.algebra import (
     EPS,
+    AnyMatrix,
     assemble,
     diagonal,
     rescale,
@@ -23,7 +24,7 @@ from lcpkit._extended.system import ExtendedSystem
 from lcpkit._input import as_dense
 from lcpkit._kernels.solution import Solution
 from lcpkit._system import System
-from lcpkit._types import FloatArray, Matrix
+from lcpkit._types import FloatArray
 
 GAP_MESSAGE = "F'G is convex on the constraints, and its minimum there is above zero."
 _PROJECTOR_LIMIT = 3000  # unknowns up to which a sparse Hessian may be made dense
@@ -38,7 +39,7 @@ class Gap:
     """
 
     weights: FloatArray
-    hessian: Matrix
+    hessian: AnyMatrix
     linear: FloatArray
 
 
@@ -73,7 +74,7 @@ def convex_gap(system: ExtendedSystem) -> Gap | None:
     return Gap(weights, hessian, linear) if convex else None
 
 
-def is_semidefinite(matrix: Matrix, rounding: FloatArray) -> bool:
+def is_semidefinite(matrix: AnyMatrix, rounding: FloatArray) -> bool:
     """Whether errors whose sum in each row is `rounding` could hide a semidefinite matrix."""
     from lcpkit._classes import classify
 
@@ -82,7 +83,11 @@ def is_semidefinite(matrix: Matrix, rounding: FloatArray) -> bool:
 
 
 def optimality_system(
-    hessian: Matrix | None, linear: FloatArray, rows: Matrix, constants: FloatArray, free: slice
+    hessian: AnyMatrix | None,
+    linear: FloatArray,
+    rows: AnyMatrix,
+    constants: FloatArray,
+    free: slice,
 ) -> System:
     """The LCP in x and multipliers that minimises a quadratic over rows @ x + constants >= 0.
 
@@ -96,7 +101,7 @@ def optimality_system(
 
 
 def _optimise(
-    attempt: Attempt, hessian: Matrix | None, linear: FloatArray, guess: FloatArray | None = None
+    attempt: Attempt, hessian: AnyMatrix | None, linear: FloatArray, guess: FloatArray | None = None
 ) -> Solution:
     rows, constants, _, _ = attempt.system.scaled
     lcp = optimality_system(hessian, linear, rows, constants, slice(attempt.system.signed, None))
@@ -121,9 +126,12 @@ def stays_open(system: ExtendedSystem, gap: Gap, optimum: FloatArray) -> bool:
     values, sizes = rows @ x + constants, abs(rows) @ abs(x) + abs(constants)
     if (abs(values) > 1e-12 * sizes)[system.signed :].any():
         return False  # off the equalities, the Hessian does not describe the gap
-    bound = gap.weights @ (values[:m] * values[m : 2 * m]) - multipliers @ values
-    scale = gap.weights @ (sizes[:m] * sizes[m : 2 * m]) + abs(multipliers) @ sizes
-    return bool(bound > 1e-7 * (scale + size.max(initial=0) * abs(x).max(initial=0)))
+    (f, g), (f_size, g_size) = (both[: 2 * m].reshape(2, m) for both in (values, sizes))
+    bound = gap.weights @ (f * g) - multipliers @ values
+    # The margin must outweigh errors in the values, and those in the curvature and the slope.
+    linear = gap.weights @ (abs(f) * g_size + abs(g) * f_size) + abs(multipliers) @ sizes
+    quadratic = gap.weights @ (f_size * g_size) + size.max(initial=0) * abs(x).max(initial=0)
+    return bool(bound > 1e-7 * linear + 1e-10 * quadratic)
 
 
 def decide_feasibility(attempt: Attempt) -> Solution:

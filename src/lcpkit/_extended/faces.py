@@ -84,10 +84,10 @@ def pivot(attempt: Attempt, x: FloatArray, *, patience: int = 3) -> None:
         attempt.offer(x)
 
 
-def polish(attempt: Attempt, x: FloatArray, *, steps: int = 3) -> bool:
+def polish(attempt: Attempt, x: FloatArray) -> bool:
     """Finish an approximate solution on the face that it points to; tell whether that worked."""
     attempt.offer(x)
-    for _ in range(steps):
+    for _ in range(3):
         if attempt.settings.seconds_left() <= 0:
             break
         x = move_to(attempt.system, face_at(attempt.system, x)[0], x, precise=True)

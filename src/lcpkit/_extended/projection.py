@@ -10,18 +10,17 @@ import numpy as np
 
 from lcpkit import _dispatch
 from lcpkit._extended import convex
-from lcpkit._extended.algebra import assemble, diagonal
+from lcpkit._extended.algebra import AnyMatrix, assemble, diagonal
 from lcpkit._extended.attempt import Attempt
 from lcpkit._extended.faces import polish
 from lcpkit._kernels.solution import Solution
 from lcpkit._kernels.status import Status
-from lcpkit._settings import DEFAULT_TOL, as_between
-from lcpkit._types import FloatArray, Matrix
+from lcpkit._settings import DEFAULT_TOL, as_between, as_count
+from lcpkit._types import FloatArray
 
 DEFAULT_ITERATIONS = 10_000
 _SLACK = 1e-9  # gives the constraints an interior
 _RESOLUTION = 1e-4  # a cut is as deep as the square of the step, so this is where the slack shows
-_POLISH_EVERY = 100
 _NOT_MONOTONE = (
     "The method needs a monotone problem, but N'M is not positive semidefinite on the null "
     "space of A_eq; try method='auto'."
@@ -33,6 +32,7 @@ class Options(NamedTuple):
     sigma: float
     gamma: float
     rho: float
+    polish_every: int
     callback: Callable[[FloatArray], object] | None
 
 
@@ -44,6 +44,7 @@ def read_options(options: Mapping[str, Any]) -> Options:
         sigma=as_between(options.get("sigma", 0.5), "sigma", 0, 1),
         gamma=as_between(options.get("gamma", 0.8), "gamma", 0, 1),
         rho=as_between(options.get("rho", 0.9), "rho", 0, 1),
+        polish_every=as_count(options.get("polish_every", 100), "polish_every", least=1),
         callback=callback,
     )
 
@@ -125,9 +126,9 @@ def _iterate(attempt: Attempt, gap: convex.Gap, options: Options) -> None:
             break
         step = x - target
         distance = float(np.linalg.norm(step))
-        if distance <= options.rho * close or attempt.iterations % _POLISH_EVERY == 0:
+        if distance <= options.rho * close or attempt.iterations % options.polish_every == 0:
             stalled = distance <= options.rho * _RESOLUTION**1.5 * length
-            if polish(attempt, target, steps=1) or stalled:
+            if polish(attempt, target) or stalled:
                 break
             close = min(close, distance / options.rho / 2)
 
@@ -135,14 +136,16 @@ def _iterate(attempt: Attempt, gap: convex.Gap, options: Options) -> None:
         room = max(gradient @ step / distance**2, 1 / options.rho) - options.sigma
         powers = np.ceil(np.log(room / norm) / np.log(options.gamma)) if norm > room else 0
         y = x - options.gamma**powers * step
-        x, previous = project_with_cuts(x, (hessian @ y + linear, y), (previous - x, x)), x
+        cuts = (hessian @ y + linear, y), (previous - x, x)
+        previous = x
+        x = project_with_cuts(x, *cuts)
         if x is not None and np.linalg.norm(x - previous) <= 1e-13 * length:
             break
     if previous is not None and not attempt.finished:
         polish(attempt, previous if x is None else x)
 
 
-def _spectral_norm(symmetric: Matrix) -> float:
+def _spectral_norm(symmetric: AnyMatrix) -> float:
     """The largest eigenvalue of a semidefinite matrix, or for a sparse one a bound on it."""
     if isinstance(symmetric, np.ndarray):
         return float(np.linalg.eigvalsh(symmetric).max(initial=0))

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from lcpkit._extended.algebra import assemble, balance, rescale
+from lcpkit._extended.algebra import AnyMatrix, assemble, balance, rescale
 from lcpkit._input import as_dense, as_fractions, is_sparse
 from lcpkit._kernels.verdict import score, stays_negative
 from lcpkit._resources import require_memory
-from lcpkit._types import Data, ExactArray, FloatArray, Matrix
+from lcpkit._types import Data, ExactArray, FloatArray
 
 if TYPE_CHECKING:
     from lcpkit._enumeration import Form
@@ -21,11 +21,11 @@ if TYPE_CHECKING:
 class Part(NamedTuple):
     """One matrix of the problem and its vector, validated and as the caller gave them."""
 
-    matrix: Matrix
+    matrix: AnyMatrix
     vector: FloatArray
     source: tuple[Data, Data]
 
-    def literal(self, poll: Callable[[], None]) -> ExactArray:
+    def literal(self, poll: Callable[[], object]) -> ExactArray:
         """[matrix, vector] in Fractions; a row at a time, so that `poll` can stop it."""
         (m, n), (matrix, vector) = self.matrix.shape, self.source
         require_memory(120 * m * n, "exact arithmetic on this problem")
@@ -42,7 +42,7 @@ class Part(NamedTuple):
 class Scaled(NamedTuple):
     """The rows in balanced units, as functions of x = z / column_scales."""
 
-    rows: Matrix
+    rows: AnyMatrix
     constants: FloatArray
     row_scales: FloatArray
     column_scales: FloatArray
@@ -57,14 +57,15 @@ class ExtendedSystem:
 
     def __init__(self, f: Part, g: Part, inequalities: Part, equalities: Part) -> None:
         self._parts = f, g, inequalities, equalities
-        self.pairs, self.size = f.matrix.shape
+        self.pairs: int = f.matrix.shape[0]
+        self.size: int = f.matrix.shape[1]
         self.signed = 2 * self.pairs + len(inequalities.vector)
         blocks = f.matrix, g.matrix, -inequalities.matrix, -equalities.matrix
         self.rows = assemble([[block] for block in blocks])
         self.constants = np.concatenate([part.vector for part in self._parts])
 
     @cached_property
-    def magnitudes(self) -> Matrix:
+    def magnitudes(self) -> AnyMatrix:
         return abs(self.rows)
 
     @cached_property
@@ -72,7 +73,7 @@ class ExtendedSystem:
         rows, columns = balance(self.magnitudes, abs(self.constants))
         return Scaled(rescale(self.rows, rows, columns), self.constants * rows, rows, columns)
 
-    def literal(self, poll: Callable[[], None] = lambda: None) -> tuple[ExactArray, ExactArray]:
+    def literal(self, poll: Callable[[], object] = lambda: None) -> tuple[ExactArray, ExactArray]:
         """`rows` and `constants`, from the caller's own numbers at their exact values."""
         affine = np.vstack([part.literal(poll) for part in self._parts])
         affine[2 * self.pairs :, :-1] *= -1
@@ -85,8 +86,10 @@ class ExtendedSystem:
         n, m = self.size, self.pairs
         counts = n, self.signed, len(self.constants) - self.signed
         kinds = np.repeat([FREE, NONNEGATIVE, ZERO], counts).astype(np.uint8)
-        data = self.literal() if exact else (as_dense(self.rows, "the problem"), self.constants)
-        return Form(*data, kinds, [(n + i, n + m + i) for i in range(m)])
+        groups = [(n + i, n + m + i) for i in range(m)]
+        if exact:
+            return Form(*self.literal(), kinds, groups)
+        return Form(as_dense(self.rows, "the problem"), self.constants, kinds, groups)
 
     def measure(self, z: FloatArray) -> tuple[FloatArray, float]:
         """The values at z, and the largest relative violation among them."""

@@ -129,12 +129,14 @@ def nash_equilibria(
     return Equilibria(row, column, solutions)
 
 
-def _made_positive(payoffs: NDArray[Any]) -> NDArray[Any]:
+def _made_positive(payoffs: Any) -> Any:
     """Shift each column, which changes no best reply."""
     largest = abs(payoffs).max()
     if payoffs.dtype == object or (largest < 2**52 and not (payoffs % 1).any()):
-        shifted: NDArray[Any] = payoffs - payoffs.min(axis=0)
-        return shifted + (shifted.max() or 1)
-    # Subtracting would magnify the rounding in payoffs such as 1000.1, and so break their ties.
-    payoffs = np.ldexp(payoffs, -np.frexp(largest)[1])
-    return np.where(payoffs.min(axis=0) > 0.25, payoffs, payoffs + 2)
+        payoffs = payoffs - payoffs.min(axis=0)
+        payoffs += payoffs.max() or 1
+    else:
+        # Subtracting would magnify the rounding in payoffs such as 1000.1, and break their ties.
+        payoffs = np.ldexp(payoffs, -np.frexp(largest)[1])
+        payoffs[:, payoffs.min(axis=0) <= 0.25] += 2
+    return payoffs

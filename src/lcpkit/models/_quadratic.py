@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 
 from lcpkit import _dispatch
 from lcpkit._extended import ExtendedLCP
-from lcpkit._extended.algebra import EPS, assemble, count_nonzeros, diagonal, rescale
+from lcpkit._extended.algebra import EPS, AnyMatrix, assemble, count_nonzeros, rescale
 from lcpkit._extended.convex import is_semidefinite, optimality_system
-from lcpkit._input import as_bounds, as_floats, as_matrix, as_square, as_vector, is_sparse
+from lcpkit._input import as_bounds, as_floats, as_matrix, as_square, as_vector
 from lcpkit._kernels.solution import Solution
 from lcpkit._kernels.status import Status
 from lcpkit._settings import DEFAULT_TOL, Settings, as_between, as_deadline
-from lcpkit._types import Data, FloatArray, IndexArray, Matrix
+from lcpkit._types import Data, FloatArray, IndexArray
 from lcpkit.models._optimum import Optimum, ProgramStatus, undecided
 
 _REMOTE = 1e6  # a bound this many times the size of its row is likely to stand for infinity
@@ -68,9 +68,9 @@ def quadratic_program(
 class Program:
     """The validated arguments of `quadratic_program`."""
 
-    P: Matrix | None
+    P: AnyMatrix | None
     c: FloatArray
-    A: Matrix
+    A: AnyMatrix
     l: FloatArray
     u: FloatArray
 
@@ -90,7 +90,7 @@ class Program:
 class Sides:
     """rows @ x + constants >= 0, with equality from row `signed` on; row i is +-A[sources[i]]."""
 
-    rows: Matrix
+    rows: AnyMatrix
     constants: FloatArray
     signed: int
     sources: IndexArray
@@ -122,7 +122,7 @@ def _read(P: Data, c: Data, A: Data, l: Data, u: Data) -> Program:
     return Program(hessian, costs, matrix, *as_bounds(low, high, matrix.shape[0], names=("l", "u")))
 
 
-def _as_hessian(P: Data) -> Matrix:
+def _as_hessian(P: Data) -> AnyMatrix:
     matrix = assemble([[as_square(P, "P")]])
     # A semidefinite matrix has no entry above sqrt(P[i, i] * P[j, j]), whatever its units.
     roots = np.sqrt(abs(matrix.diagonal()))
@@ -178,11 +178,8 @@ def _optimality(program: Program, settings: Settings) -> tuple[Solution, FloatAr
     singles, signs = singles[first], np.sign(numbered[first])
 
     sides = program.sides(~np.isin(np.arange(m), singles))
-    hessian = program.P
-    if hessian is None and is_sparse(program.A):
-        hessian = diagonal(np.zeros(n), like=program.A)
     lcp = optimality_system(
-        hessian, program.c, sides.rows, sides.constants, slice(sides.signed, None)
+        program.P, program.c, sides.rows, sides.constants, slice(sides.signed, None)
     )
     ends = signs * program.l[singles], signs * program.u[singles]
     lcp.lower[columns], lcp.upper[columns] = np.minimum(*ends), np.maximum(*ends)
