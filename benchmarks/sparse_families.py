@@ -8,7 +8,7 @@ def _second_difference(n):
     return sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(n, n), format="csr")
 
 
-def _grid(side):
+def grid_points(side):
     h = 1 / (side + 1)
     x, y = np.meshgrid(*2 * [np.linspace(h, 1 - h, side)])
     return h, x.ravel(), y.ravel()
@@ -37,7 +37,7 @@ def contact_zones(n, zones):
 
 def convection_diffusion(side, speed=100):
     """Nonsymmetric K-matrix: the obstacle of ``obstacle`` in a swirling flow, by upwinding."""
-    h, x, y = _grid(side)
+    h, x, y = grid_points(side)
     line = _second_difference(side)
     flow = _upwind(side, speed * (0.5 + 2 * (y - 0.5)), speed * (0.25 - 2 * (x - 0.5)))
     m = sp.csr_array(sp.kronsum(line, line) / h**2 + flow / h)
@@ -50,7 +50,7 @@ def optimal_stopping(side, discount=0.999):
 
     z is the value less the reward for stopping. The walk ends with nothing if it leaves the grid.
     """
-    _, x, y = _grid(side)
+    _, x, y = grid_points(side)
     n, line = side**2, _second_difference(side)
     reward = np.maximum(np.sin(3 * np.pi * x) * np.sin(3 * np.pi * y), 0) * (1 + x) + 0.3 * y
     cost = (1 + np.cos(5 * x + 3 * y) ** 2) / side

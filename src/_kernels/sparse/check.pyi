@@ -17,3 +17,13 @@ def measure(
     components: int,
 ) -> tuple[_Floats, float, float]: ...
 def refutes(rows: Rows, q: _Floats, lower: _Floats, upper: _Floats, y: _Floats) -> bool: ...
+def clear_w(
+    rows: Rows,
+    q: _Floats,
+    lower: _Floats,
+    upper: _Floats,
+    z: _Floats,
+    labels: NDArray[np.intc] | None,
+    components: int,
+    tol: float,
+) -> _Floats: ...

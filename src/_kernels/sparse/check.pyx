@@ -5,7 +5,8 @@ from libc.math cimport INFINITY, fabs
 
 from lcpkit._kernels.sparse.rows cimport Csr, Rows, first_row, floats
 from lcpkit._kernels.verdict cimport (
-    Refutation, Verdict, add_column, is_refuted, judge_block, judge_pair, multiplier_allowed,
+    Refutation, Verdict, add_column, is_idle, is_refuted, judge_block, judge_pair,
+    multiplier_allowed, row_residual,
 )
 
 import numpy as np
@@ -23,41 +24,6 @@ cdef struct Point:
 
 cdef inline double scale_at(const double* scale, Py_ssize_t i) noexcept nogil:
     return 1 if scale == NULL else scale[i]
-
-
-cdef bint find_loads(Csr a, Point p, double* load, Py_ssize_t count) noexcept nogil:
-    """Fill in the load of each component, and say whether z is finite."""
-    cdef Py_ssize_t i, j, label = 0
-    cdef double z, largest = 0
-    cdef bint unloaded = False
-    for j in range(a.n):
-        z = fabs(p.z[j])
-        if not z < INFINITY:
-            return False
-        if p.labels != NULL:
-            load[label] = largest
-            label = p.labels[j]
-            largest = load[label]
-        if a.starts == NULL:
-            largest = max(fabs(p.q[j]) * scale_at(p.row_scale, j), largest)
-        else:
-            for i in range(a.starts[j], a.starts[j + 1]):
-                largest = max(fabs(p.q[i]) * scale_at(p.row_scale, i), largest)
-        if z > 0 and not p.lower[j] < p.z[j] < p.upper[j]:
-            if p.z[j] == p.lower[j] or p.z[j] == p.upper[j]:
-                largest = max(z / scale_at(p.column_scale, j), largest)
-    load[label] = largest
-    for label in range(count):
-        unloaded |= load[label] == 0
-    if unloaded:
-        # Such a load is the largest |z|. It is kept negative meanwhile, to tell it from the rest.
-        for j in range(a.n):
-            label = 0 if p.labels == NULL else p.labels[j]
-            if load[label] <= 0:
-                load[label] = min(load[label], -fabs(p.z[j]) / scale_at(p.column_scale, j))
-        for label in range(count):
-            load[label] = fabs(load[label])
-    return True
 
 
 cdef inline double evaluate(const Csr* a, const Point* p, Py_ssize_t i,
@@ -79,6 +45,51 @@ cdef inline double evaluate(const Csr* a, const Point* p, Py_ssize_t i,
     return total + p.q[i]
 
 
+cdef double raised_load(const Csr* a, const Point* p, Py_ssize_t j, double load) noexcept nogil:
+    """The load, counting variable j and its rows."""
+    cdef bint at_lower = p.z[j] <= p.lower[j], at_upper = p.z[j] >= p.upper[j]
+    cdef Py_ssize_t i
+    cdef double w, size
+    for i in range(first_row(a, j), first_row(a, j + 1)):
+        if fabs(p.q[i]) * scale_at(p.row_scale, i) > load:
+            w = evaluate(a, p, i, &size)
+            if not is_idle(w, size, at_lower or a.starts != NULL, at_upper):
+                load = fabs(p.q[i]) * scale_at(p.row_scale, i)
+    if p.z[j] == p.lower[j] or p.z[j] == p.upper[j]:
+        load = max(fabs(p.z[j]) / scale_at(p.column_scale, j), load)
+    return load
+
+
+cdef bint find_loads(Csr a, Point p, double* load, Py_ssize_t count) noexcept nogil:
+    """Fill in the load of each component, and say whether z is finite."""
+    cdef Py_ssize_t j, label = 0
+    cdef double z, largest = 0
+    cdef bint unloaded = False
+    for j in range(a.n):
+        z = fabs(p.z[j])
+        if not z < INFINITY:
+            return False
+        if p.labels != NULL:
+            load[label] = largest
+            label = p.labels[j]
+            largest = load[label]
+        if (a.starts != NULL or fabs(p.q[j]) * scale_at(p.row_scale, j) > largest
+                or (z > 0 and not p.lower[j] < p.z[j] < p.upper[j])):
+            largest = raised_load(&a, &p, j, largest)
+    load[label] = largest
+    for label in range(count):
+        unloaded |= load[label] == 0
+    if unloaded:
+        # Such a load is the largest |z|. It is kept negative meanwhile, to tell it from the rest.
+        for j in range(a.n):
+            label = 0 if p.labels == NULL else p.labels[j]
+            if load[label] <= 0:
+                load[label] = min(load[label], -fabs(p.z[j]) / scale_at(p.column_scale, j))
+        for label in range(count):
+            load[label] = fabs(load[label])
+    return True
+
+
 cdef inline bint is_harmless(double excess, double size, double load, double worst) noexcept nogil:
     """Whether `row_residual` is sure to be at most `worst`; it spares most rows two divisions."""
     return (excess <= worst * size and size < 1e12 * load
@@ -97,8 +108,8 @@ cdef Verdict judge_square(Csr a, Point p, const double* loads, double* w) noexce
         if above >= 0 and below > 0 and is_harmless(fabs(value) if above > 0 else -value, size,
                                                     load, verdict.residual):
             continue
-        scale = scale_at(p.column_scale, j)
-        judge_pair(&verdict, above / scale, below / scale, value, size, load)
+        scale = scale_at(p.column_scale, j)  # a distance must not underflow to none at all
+        judge_pair(&verdict, above / scale or above, below / scale or below, value, size, load)
     return verdict
 
 
@@ -112,7 +123,7 @@ cdef Verdict judge_vertical(Csr a, Point p, const double* load, double* w, doubl
             w[i] = evaluate(&a, &p, i, &size[i - first])
             scaled[i - first] = w[i] * scale_at(p.row_scale, i)
             size[i - first] *= scale_at(p.row_scale, i)
-        judge_block(&verdict, p.z[j] / scale_at(p.column_scale, j), scaled, size,
+        judge_block(&verdict, p.z[j] / scale_at(p.column_scale, j) or p.z[j], scaled, size,
                     a.starts[j + 1] - first, load[0 if p.labels == NULL else p.labels[j]])
     return verdict
 
@@ -140,6 +151,29 @@ def measure(Rows rows not None, q, lower, upper, z, row_scale, column_scale,
         else:
             verdict = judge_vertical(a, p, &load[0], &w[0], &work[0], &work[tallest])
     return (product, verdict.residual, verdict.strict) if finite else (product, INFINITY, INFINITY)
+
+
+def clear_w(Rows rows not None, q, lower, upper, z, const int[::1] labels, Py_ssize_t components,
+            double tol):
+    """w at z, for equilibrated data, with zero wherever the check would take it for zero."""
+    cdef Csr a = rows.csr
+    cdef Point p = Point(floats(q, a.m), floats(lower, a.n), floats(upper, a.n), floats(z, a.n),
+                         NULL, NULL, NULL)
+    cdef Py_ssize_t i, j
+    cdef double size
+    product = np.empty(a.m)
+    cdef double[::1] w = product, load = np.zeros(components)
+    if labels is not None:
+        p.labels = &labels[0]
+    with nogil:
+        find_loads(a, p, &load[0], components)
+        for j in range(a.n):
+            for i in range(first_row(&a, j), first_row(&a, j + 1)):
+                w[i] = evaluate(&a, &p, i, &size)
+                if row_residual(fabs(w[i]), size,
+                                load[0 if p.labels == NULL else p.labels[j]]) <= tol:
+                    w[i] = 0
+    return product
 
 
 def refutes(Rows rows not None, q, lower, upper, y):

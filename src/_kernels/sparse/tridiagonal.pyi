@@ -9,7 +9,8 @@ def release(
     lower: _Floats,
     upper: _Floats,
     basis: NDArray[np.intc],
-    from_lower: bool, plain: bool,
+    from_lower: bool,
+    plain: bool,
 ) -> int: ...
 def solve_basis(
     bands: _Floats, q: _Floats, lower: _Floats, upper: _Floats, basis: NDArray[np.intc]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy.sparse import bmat, csr_array
 
 from lcpkit._kernels.sparse.rows import LOWER, UPPER
 from lcpkit._sparse import farkas
-from lcpkit._sparse.arrays import Basis, as_csr, diagonal_matrix, largest
+from lcpkit._sparse.arrays import EPS, Basis, as_csr, diagonal_matrix, largest
 from lcpkit._sparse.factor import Factor
 from lcpkit._sparse.pivot import exchanged
 from lcpkit._sparse.problem import Problem
@@ -21,7 +22,9 @@ _STEPS = 150
 _WINDOW = 12  # steps in which the gap and the infeasibility must halve
 _STARTS = 10.0, 1e4, 1e8  # how far inside to begin; a start below the solution can stall
 _REGULARISATION = 1e-13
-_FINISH_SHIFT = 1e-10
+_EXACT_SHIFT, _LOCAL_SHIFT = 1e-11, 1e-3
+_CLOSE = 1e-18
+_MENDS = 8
 _STALLED = (
     "The interior-point method stalled, as it may unless M is semidefinite or a P-matrix; "
     "try method='auto', or a dense method if the problem is small enough."
@@ -44,7 +47,9 @@ class _Path:
         below, above = (np.flatnonzero(np.isfinite(b) & ~self.fixed) for b in (lower, upper))
         self.index = np.concatenate([below, above])
         self.sign = np.repeat([1.0, -1.0], [len(below), len(above)])
-        margin = np.minimum(depth, upper / 2 - lower / 2)
+        # A row with a huge q starts where it will end, with a force to match.
+        margin = np.where(np.abs(problem.q) > 1e3 * depth, depth**2 / np.abs(problem.q), depth)
+        margin = np.minimum(margin, upper / 2 - lower / 2)
         self.x = np.minimum(np.maximum(0, lower + margin), upper - margin)
         slack = self.sign * (self.x[self.index] - np.concatenate([lower[below], upper[above]]))
         self.slack = np.maximum(slack, margin[self.index])
@@ -55,6 +60,7 @@ class _Path:
             self.matrix = as_csr(movable @ self.matrix @ movable)
         self.direction = np.zeros(problem.size)
         self.pivoting = False
+        self.earlier = deque([(self.slack, self.gap())], maxlen=3)
 
     def gather(self, values: FloatArray) -> FloatArray:
         return np.bincount(self.index, values, self.problem.size).astype(np.float64, copy=False)
@@ -65,7 +71,9 @@ class _Path:
     def imbalance(self) -> FloatArray:
         """What the forces of the bounds leave of w."""
         w = self.problem.w(self.x) - self.gather(self.sign * self.force)
-        return np.where(self.fixed, 0, w)
+        # Chasing rounding errors would send x along the null space, into the bounds.
+        noise = 32 * EPS * (self.problem.operator.magnitudes @ np.abs(self.x))
+        return np.where(self.fixed, 0, w - np.clip(w, -noise, noise))
 
     def reach(self, step: _Step) -> float:
         """The multiple of a step at which a slack or a force becomes zero."""
@@ -101,14 +109,23 @@ class _Path:
         if not (np.isfinite(step.x).all() and length > 0):
             return False
         self.pivoting, self.direction = factor.needed_pivoting, step.x
+        self.earlier.append((slack, gap))
         self.x = self.x + length * step.x
         self.slack, self.force = slack + length * step.slack, force + length * step.force
         return True
 
-    def basis(self) -> Basis:
-        """Put each variable on the bound whose force outweighs its slack."""
+    def basis(self, *, foresee: bool) -> Basis:
+        """Put on its bound each variable whose force outweighs its slack.
+
+        With `foresee`, also those whose slack is falling with the gap, if only like its square
+        root. That rate, Tapia's indicator, shows a degenerate pair long before its size does.
+        """
         basis = np.arange(self.problem.size, dtype=np.intc)
         pressed = self.force > self.slack
+        slack, gap = self.earlier[0]
+        if foresee and gap:
+            fall = min((self.gap() / gap) ** 0.25, 0.8)
+            pressed |= (self.slack < fall * slack) & (self.slack < 1e3 * self.force)
         w = self.gather(self.sign * self.force)[self.index]
         pressed &= self.sign * w > 0
         basis[self.index[pressed]] = np.where(self.sign[pressed] > 0, LOWER, UPPER)
@@ -116,22 +133,42 @@ class _Path:
         return basis
 
 
-def _finish(run: Run, basis: Basis, near: FloatArray) -> bool:
-    """Solve on a basis, staying close to the interior point where its block is singular."""
-    problem, wrong = run.problem, np.inf
-    for _ in range(6):
+def _settle(run: Run, basis: Basis, x: FloatArray, shift: float) -> bool:
+    """Proximal steps from x on a basis, which is mended for as long as the error falls."""
+    problem, previous = run.problem, np.inf
+    for _ in range(_MENDS):
         require_time(run.settings)
-        x, free = problem.place(basis, near), np.flatnonzero(basis >= 0)
-        factor = Factor(problem.block(basis), shift=_FINISH_SHIFT)
-        for _ in range(2):
-            x[free] -= factor.solve(problem.w(x)[free])
-            if run.offer(problem.clip(x)):
-                return True
+        x, free = problem.place(basis, problem.clip(x)), np.flatnonzero(basis >= 0)
+        factor = Factor(problem.block(basis), shift=shift)
+        for _ in range(4):
+            x[free] -= factor.apply(problem.w(x)[free])
+        if run.offer(problem.clip(x)):
+            return True
         proposal = exchanged(run, basis, x)
-        count = np.count_nonzero(proposal != basis)
-        if not 0 < count < wrong:
+        if np.array_equal(proposal, basis) or not run.error < previous / 2:
             break
-        basis, wrong = proposal, count
+        basis, previous = proposal, min(run.error, previous)
+    return False
+
+
+def _finish_exactly(run: Run, path: _Path) -> bool:
+    """Solve on a basis: the best finish, unless a nearly singular block sends x out of bounds."""
+    return _settle(run, path.basis(foresee=True), path.x, _EXACT_SHIFT)
+
+
+def _finish_locally(run: Run, path: _Path) -> bool:
+    """Put x on its bounds and mend the rows nearby, which is enough at the very end of the path."""
+    basis = path.basis(foresee=False)
+    if not (run.problem.operator.reciprocal > 0).all():
+        return _settle(run, basis, path.x, _LOCAL_SHIFT)
+    x = run.problem.place(basis, path.x)
+    for _ in range(10):
+        require_time(run.settings)
+        run.problem.sweep(x, 20)
+        if run.offer(x):
+            return True
+        if not run.error < 100 * run.settings.tol:
+            break
     return False
 
 
@@ -143,19 +180,21 @@ def _follow(run: Run, depth: float) -> bool:
         run.spend()
         if not path.advance():
             break
-        distance = max(path.gap(), 1e-2 * largest(path.imbalance()) / (1 + largest(path.x)))
+        imbalance = largest(path.imbalance()) / (1 + largest(path.x))
+        distance = max(path.gap(), imbalance / 100 if imbalance > 1e-13 else 0)
         if distance < finish_below:
-            if _finish(run, path.basis(), path.x):
+            if _finish_exactly(run, path):
                 return True
-            finish_below = distance / 30
-        elif run.offer(run.problem.clip(path.x)):
+            finish_below = distance / 100
+        if distance < _CLOSE and _finish_locally(run, path):
             return True
         history.append(distance)
         stalled = len(history) > _WINDOW and not distance < history[-1 - _WINDOW] / 2
-        if stalled or path.gap() < 1e-32 or largest(path.x) > 1e8 * depth:
+        if stalled or distance < 1e-32 or largest(path.x) > 1e8 * depth:
             break
+        run.offer(run.problem.clip(path.x))  # the best point so far, should a limit be reached
     # Where there is no solution, the iterates of a monotone problem run along a Farkas vector.
-    return _finish(run, path.basis(), path.x) or farkas.certify(run, path.direction)
+    return _finish_exactly(run, path) or farkas.certify(run, path.direction)
 
 
 def _follow_aside(run: Run, problem: Problem, depth: float) -> Run:

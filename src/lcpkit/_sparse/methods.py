@@ -11,15 +11,15 @@ from lcpkit._kernels.solution import Solution
 from lcpkit._kernels.status import Status
 from lcpkit._settings import Settings
 from lcpkit._sparse import least, multigrid, policy
-from lcpkit._sparse.arrays import Basis, largest, powers_of_two
+from lcpkit._sparse.arrays import Basis, largest
 from lcpkit._sparse.demands import require_fit
 from lcpkit._sparse.equations import Equations
 from lcpkit._sparse.interior import interior_point
 from lcpkit._sparse.newton import gauss_seidel
 from lcpkit._sparse.pivot import block_pivot
-from lcpkit._sparse.problem import Problem
 from lcpkit._sparse.run import LimitReached, Run, require_iteration
 from lcpkit._sparse.tridiagonal import eliminate
+from lcpkit._sparse.units import equilibrated
 from lcpkit._sparse.verdict import SurveyedSystem
 from lcpkit._system import System
 from lcpkit._types import FloatArray
@@ -71,25 +71,6 @@ def _by_elimination(
     return system.conclude(z, settings, method="tridiagonal", iterations=1), basis
 
 
-def _equilibrated(system: SurveyedSystem) -> tuple[Problem, FloatArray, FloatArray]:
-    """The problem with every component's load near one, and the factors that give z and y."""
-    structure, labels = system.structure, system.structure.labels
-    q = system.q * structure.row_scale
-    nearest = np.clip(0, system.lower, system.upper) / structure.column_scale
-    loads = np.zeros(structure.components)
-    if labels is None:
-        loads[0] = max(largest(q), largest(nearest))
-    else:
-        np.maximum.at(loads, labels, np.abs(nearest))
-        np.maximum.at(loads, labels[structure.owners], np.abs(q))
-    loads = powers_of_two(np.log2(np.where(loads > 0, loads, 1)))
-    row_load = loads if labels is None else loads[labels[structure.owners]]
-    z_unit = structure.column_scale * (loads if labels is None else loads[labels])
-    bounds = system.lower / z_unit, system.upper / z_unit
-    problem = Problem(structure.scaled, q / row_load, *bounds, labels, structure.components)
-    return problem, z_unit, structure.row_scale / row_load
-
-
 def _run_method(
     run: Run, system: SurveyedSystem, equations: Equations, start: FloatArray, basis: Basis | None
 ) -> bool:
@@ -124,7 +105,7 @@ def _with_default_limit(settings: Settings, rows: int) -> Settings:
 def _by_iteration(
     system: SurveyedSystem, settings: Settings, equations: Equations, basis: Basis | None
 ) -> Solution:
-    problem, z_unit, y_unit = _equilibrated(system)
+    problem, z_unit, y_unit = equilibrated(system)
     run = Run(problem, _with_default_limit(settings, len(system.q)))
     run.method = "block_pivot" if settings.method == "auto" else settings.method
     guess, status = settings.guess, Status.INCONCLUSIVE
@@ -141,7 +122,7 @@ def _by_iteration(
     except MemoryError:
         status, run.message = Status.LIMIT, _OUT_OF_MEMORY
     result = system.conclude(
-        run.best * z_unit,
+        run.best * z_unit + 0.0,
         settings,
         method=run.method if settings.method == "auto" else settings.method,
         iterations=run.iterations,

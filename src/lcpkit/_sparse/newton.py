@@ -41,7 +41,7 @@ def opening_sweeps(run: Run, x: FloatArray) -> tuple[bool, float]:
     while True:
         _, move = run.problem.sweep(x, run.spend(4))
         rate = move / previous if previous else 0
-        if move < 1e3 * run.settings.tol and run.offer(x):
+        if move < 1e-3 * run.settings.tol and run.offer(x):
             return True, rate
         if not 0 < rate < 0.1:
             return False, rate

@@ -8,7 +8,6 @@ import math
 import numpy as np
 
 from lcpkit._kernels.sparse.rows import LOWER, UPPER
-from lcpkit._kernels.verdict import score
 from lcpkit._sparse.arrays import Basis
 from lcpkit._sparse.equations import Equations
 from lcpkit._sparse.run import Run
@@ -21,8 +20,7 @@ _CORRECTIONS = 2
 def exchanged(run: Run, basis: Basis, x: FloatArray) -> Basis:
     """The basis after an exchange for every variable that is infeasible at its point x."""
     problem = run.problem
-    w, size = problem.w(x), problem.operator.magnitudes @ np.abs(x) + np.abs(problem.q)
-    w[score(np.abs(w), size, 1) <= run.settings.tol / 16] = 0
+    w = problem.clear_w(x, run.settings.tol / 16)
     rows = problem.least_rows(w)
     entering = np.where(basis == UPPER, w[rows] > 0, w[rows] < 0) & (problem.lower < problem.upper)
     proposal = np.where(entering, rows, basis).astype(np.intc)

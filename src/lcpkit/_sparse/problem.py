@@ -45,6 +45,11 @@ class Problem:
         data = self.operator.rows, self.q, self.lower, self.upper
         return check.measure(*data, x, None, None, self.labels, self.components)
 
+    def clear_w(self, x: FloatArray, tol: float) -> FloatArray:
+        """w, with zero wherever a check to this tolerance would take it for zero."""
+        data = self.operator.rows, self.q, self.lower, self.upper
+        return check.clear_w(*data, x, self.labels, self.components, tol)
+
     def refutes(self, y: FloatArray) -> bool:
         return check.refutes(self.operator.rows, self.q, self.lower, self.upper, y)
 
