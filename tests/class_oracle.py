@@ -8,9 +8,10 @@ import numpy as np
 import oracle
 
 NAMES = (
-    "symmetric z k k0 k0_bar p p0 s s0 r0 nondegenerate adequate semimonotone positive_definite "
-    "positive_semidefinite copositive strictly_copositive copositive_plus"
-).split()
+    *("symmetric", "z", "k", "k0", "k0_bar", "p", "p0", "nondegenerate", "adequate"),
+    *("s", "s0", "r0", "semimonotone", "positive_definite", "positive_semidefinite"),
+    *("copositive", "strictly_copositive", "copositive_plus"),
+)
 
 
 def _subsets(n):

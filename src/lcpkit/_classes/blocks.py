@@ -43,7 +43,7 @@ class Blocks(Partition):
 
     def of_kind(self, kind: int) -> NDArray[np.bool_]:
         """For each index, whether its block is of this kind."""
-        return np.equal(self.kinds[self.labels], kind)
+        return np.asarray(self.kinds[self.labels] == kind)
 
     def _settle(self, blocks: NDArray[np.bool_], kind: int) -> None:
         self.kinds[blocks & (self.kinds == UNKNOWN)] = kind

@@ -1,0 +1,218 @@
+"""The methods of the thesis, `least_element` and `analyze_z`."""
+
+import pickle
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from class_oracle import draw_z
+from scipy import sparse
+
+import cases
+import checker
+import lcpkit
+import oracle
+from benchmarks import families
+
+Z_CASES = [case for case in cases.examples("lcp") if "Z" in case.expected["classes"]]
+COUNTS = [
+    pytest.param(case, counts, id=f"{case}-{k}")
+    for case in Z_CASES
+    for k, counts in enumerate(case.expected.get("pivots", []))
+]
+FINDERS = {
+    "mohan": lambda M, q: lcpkit.solve(M, q, method="mohan"),
+    "chandrasekaran": lambda M, q: lcpkit.solve(M, q, method="chandrasekaran"),
+    "least_element": lcpkit.least_element,
+    "analyze_z": lambda M, q: lcpkit.analyze_z(M, q).least,
+}
+
+
+def problems(count, seed, largest=5):
+    """Small problems, half of them with a q planted on a face of the cone."""
+    rng = np.random.default_rng(seed)
+    for _ in range(count):
+        n = rng.integers(1, largest + 1)
+        M = draw_z(rng, n)
+        z, w = rng.integers(3, size=(2, n)) * (rng.random((2, n)) < 0.5)
+        yield M, (w - M @ z if rng.integers(2) else rng.integers(-2, 5, n)), rng
+
+
+def assert_least(M, q, result, vertices):
+    checker.assert_result(M, q, result, "solved" if len(vertices) else "infeasible")
+    if len(vertices):
+        assert result.z == pytest.approx(cases.floats(vertices).min(axis=0), abs=1e-9)
+
+
+@pytest.mark.parametrize(("case", "counts"), COUNTS)
+def test_pivot_counts_of_the_thesis(case, counts):
+    M, q, _ = case.lcp()
+    mohan = lcpkit.solve(M, q, method="mohan", options={"covering_vector": counts["d"]})
+    assert mohan.iterations == counts["S"]
+    assert lcpkit.solve(M, q, method="chandrasekaran").iterations == counts["CS"]
+    checker.assert_result(M, q, mohan, "infeasible")
+
+
+@pytest.mark.parametrize("finder", FINDERS)
+def test_least_elements_of_the_thesis(finder):
+    for case in Z_CASES:
+        M, q, _ = case.lcp()
+        assert_least(M, q, FINDERS[finder](M, q), case.expected["vertices"])
+
+
+def test_least_elements_of_degenerate_problems():
+    for M, q, rng in problems(100, 0):
+        vertices, n = oracle.solve_lcp(M, q).vertices, len(q)
+        options = {"covering_vector": rng.integers(1, 9, n)}
+        mohan = lcpkit.solve(M, q, method="mohan", options=options)
+        assert mohan.iterations <= n + 1
+        assert_least(M, q, mohan, vertices)
+        assert_least(M, q, lcpkit.solve(M, q, method="chandrasekaran"), vertices)
+        assert_least(M / 10, q / 10, lcpkit.least_element(M / 10, q / 10), vertices)
+
+
+@pytest.mark.parametrize("store", [np.array, sparse.csr_array])
+@pytest.mark.parametrize("n", [3, 150])
+@pytest.mark.parametrize("finder", FINDERS)
+def test_an_offending_entry_is_named(finder, n, store):
+    M = 2 * np.eye(n)
+    M[2, 1] = 0.25
+    with pytest.raises(ValueError, match=r"Z-matrix.*M\[2, 1\] = 0.25"):
+        FINDERS[finder](store(M), np.ones(n))
+
+
+def test_a_large_sparse_matrix_outside_k0_gives_its_least_element():
+    case = cases.named("mohan-remark-2.4.2-q1")
+    M, q, _ = case.lcp()
+    order = np.random.default_rng(0).permutation(4000)
+    M = sparse.csr_array(sparse.kron(sparse.identity(2000), M))[order][:, order]
+    result = lcpkit.least_element(M, np.tile(q, 2000)[order])
+    assert result.z == pytest.approx(np.tile([0.5, 0], 2000)[order])
+
+
+def assert_refutes_cap(M, q, cap, result):
+    assert result.status == "infeasible"
+    y, cap = result.certificate, np.broadcast_to(cap, len(q))
+    slope = M.T @ y
+    rising = slope > 1e-13 * (abs(M).T @ y)
+    assert (y >= 0).all()
+    assert q @ y + slope[rising] @ cap[rising] < -1e-10 * (abs(q) @ y)
+
+
+def test_caps():
+    for M, q, rng in problems(120, 1):
+        cap = rng.choice([0, 1, 2, np.inf], len(q))
+        vertices = oracle.solve_lcp(M, q).vertices
+        result = lcpkit.least_element(M / 10, q / 10, cap=cap)
+        if vertices and (np.array(vertices).min(axis=0) <= cap).all():
+            assert_least(M / 10, q / 10, result, vertices)
+        else:
+            assert_refutes_cap(M, q, cap, result)
+        assert not result.success or (result.z <= cap).all()
+
+
+def test_a_cap_on_a_large_sparse_problem():
+    M, q = families.obstacle(60)
+    highest = lcpkit.least_element(M, q).z.max()
+    checker.assert_result(M, q, lcpkit.least_element(M, q, cap=highest))
+    assert_refutes_cap(M, q, 0.999 * highest, lcpkit.least_element(M, q, cap=0.999 * highest))
+
+
+@pytest.mark.parametrize("cap", [-1, np.nan, [1, 2, 3]])
+def test_a_bad_cap_is_named(cap):
+    with pytest.raises(ValueError, match="cap"):
+        lcpkit.least_element(np.eye(2), [1, 1], cap=cap)
+
+
+def assert_report(M, q, report, vertices, directions, *, units=1):
+    inside = oracle.is_feasible(M, [Fraction(int(x)) - Fraction(1, 10**8) for x in q])
+    assert report.position == ("interior" if inside else "boundary" if vertices else "outside")
+    assert report.is_unique is (len(vertices) == 1 and not directions)
+    assert report.has_ray is bool(directions)
+    if directions:
+        origin, ray = report.ray_origin * units, report.ray * units
+        assert ray.any()
+        for t in 0, 1, 1000:
+            z = origin + t * ray / ray.max()
+            w, sizes = M @ z + q, abs(M) @ z + abs(q) + 1
+            assert (z >= 0).all()
+            assert (abs(np.minimum(z, w)) <= 1e-10 * sizes).all()
+    else:
+        assert report.ray is None
+
+
+@pytest.mark.parametrize("case", Z_CASES, ids=str)
+def test_reports_on_the_thesis(case):
+    M, q, _ = case.lcp()
+    for scale in 1, 0.1:
+        report = lcpkit.analyze_z(M * scale, q * scale)
+        assert report.position == case.expected["position"]
+        vertices, directions = case.expected["vertices"], case.expected["directions"]
+        assert_report(M.astype(int), q, report, vertices, directions)
+
+
+def test_reports_on_degenerate_problems(count=120, seed=2):
+    for M, q, rng in problems(count, seed):
+        every = oracle.solve_lcp(M, q)
+        assert_report(M, q, lcpkit.analyze_z(M, q), every.vertices, every.directions)
+        rows, cols = 10 ** rng.uniform(-5, 5, (2, len(q)))
+        report = lcpkit.analyze_z(rows[:, None] * M * cols, rows * q)
+        assert_report(M, q, report, every.vertices, every.directions, units=cols)
+
+
+def test_the_partition_and_the_parity():
+    parities = set()
+    for M, _, rng in problems(150, 3):
+        report = lcpkit.analyze_z(M)
+        singular = [i for block in report.singular_blocks for i in block]
+        outside, rest = [*singular, *report.k_part], list(report.rest)
+        assert sorted(outside + rest) == list(range(len(M)))
+        assert not M[np.ix_(rest, outside)].any()
+        assert "K0" in oracle.matrix_classes(M[np.ix_(outside, outside)])
+        assert "K" in oracle.matrix_classes(M[np.ix_(report.k_part, report.k_part)])
+        assert oracle.is_feasible(-M[np.ix_(rest, rest)].T, [-1] * len(rest))
+        for block in report.singular_blocks:
+            *proper, whole = oracle.principal_minors(M[np.ix_(block, block)]).values()
+            assert whole == 0 < min(proper, default=1)
+        parities.add(report.parity)
+        if report.parity:
+            count = len(oracle.solve_lcp(M, rng.integers(1, 10**6, len(M))).vertices)
+            assert count == 1 if report.parity == "odd" else count % 2 == 0
+    assert parities == {"odd", "even", None}
+
+
+def test_integers_are_placed_exactly():
+    M, big = [[1, -1], [-1, 1]], 10**13
+    assert lcpkit.analyze_z(M, [-big, big + 1]).position == "interior"
+    assert lcpkit.analyze_z(M, [-big, big]).position == "boundary"
+
+
+def test_a_large_floating_membrane_has_a_ray_under_a_balanced_load():
+    M, _ = families.obstacle(40)
+    M = (M - sparse.diags_array(M.sum(axis=1))) / 3e3
+    q = np.tile([1.0, -1.0], 800)
+    report = lcpkit.analyze_z(M, q)
+    assert (report.position, report.has_ray) == ("boundary", True)
+    checker.assert_solves(M, q, report.ray_origin + 5 * report.ray)
+    assert lcpkit.analyze_z(M, q + 1e-3).is_unique
+    assert len(str(report)) < 600
+
+
+def test_the_printed_report():
+    M, q, _ = cases.named("mohan-4.4.4").lcp()
+    assert str(pickle.loads(pickle.dumps(lcpkit.analyze_z(M, q)))).splitlines() == [
+        "Z-matrix of order 3, in K0, singular",
+        "  singular blocks: {0, 1}",
+        "  K part:          2",
+        "  rest:            none",
+        "  parity:          odd, for a solvable nondegenerate q",
+        "  q:               on the boundary of the solvable cone",
+        "  solutions:       infinitely many",
+        "  least element:   (1, 0, 0)",
+        "  ray:             (2.14286, 1.14286, 0) + t (1, 1, 1)",
+    ]
+
+
+def test_no_unknowns():
+    assert lcpkit.least_element([], [], cap=1).success
+    assert lcpkit.analyze_z([], []).is_unique
