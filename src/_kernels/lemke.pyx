@@ -10,18 +10,22 @@ from libc.math cimport INFINITY, fabs
 from lcpkit._kernels.basis cimport (find_direction, install, is_basic, pivot, pivot_work, refresh,
                                     set_intervals)
 from lcpkit._kernels.block_pivot cimport settle
+from lcpkit._kernels.check cimport has_solution, verify
 from lcpkit._kernels.farkas cimport refute_by_ray
 from lcpkit._kernels.path cimport Blocker, complement, finish, ratio_test, tolerance
 from lcpkit._kernels.point cimport is_inside, start_cold
 from lcpkit._kernels.vector cimport clip, fill, largest
-from lcpkit._kernels.workspace cimport (CYCLED, INFEASIBLE, RAY, RUNNING, SINGULAR, CycleWatch,
-                                        column, compute_w, has_cycled, is_final, mixed, spend)
+from lcpkit._kernels.workspace cimport (CYCLED, INFEASIBLE, RAY, RUNNING, SINGULAR, SOLVED,
+                                        CycleWatch, column, compute_w, has_cycled, is_final, mixed,
+                                        spend)
 
 cdef enum:
     REFRESH_EVERY = 32
+    RESTARTS = 2
 
 
 cdef Outcome follow_path(Workspace* ws, bint has_parked, bint downhill_only) noexcept nogil:
+    """Pivot until t leaves the basis, and then return RUNNING."""
     cdef Py_ssize_t t = ws.n, entering = t
     cdef double noise, sign = -1
     cdef CycleWatch watch = CycleWatch(0, 0)
@@ -43,7 +47,7 @@ cdef Outcome follow_path(Workspace* ws, bint has_parked, bint downhill_only) noe
             return outcome
         pivot(ws, entering, sign, blocker.variable, blocker.step, blocker.rest)
         if blocker.variable == t:
-            return finish(ws)
+            return RUNNING
         entering, sign = complement(ws, blocker), blocker.sign
         if has_cycled(&watch, ws.signature + mixed(entering, sign)):
             return CYCLED
@@ -98,13 +102,18 @@ cdef inline double open_side(const Workspace* ws, Py_ssize_t w) noexcept nogil:
     return (ws.floor[w] == 0) - (ws.ceiling[w] == 0) if is_basic(ws, w) else 0
 
 
-cdef Outcome run(Workspace* ws, double t, bint has_parked, bint downhill_only) noexcept nogil:
+cdef Outcome run(Workspace* ws, double t, bint has_parked, bint downhill_only,
+                 int restarts) noexcept nogil:
     cdef Py_ssize_t i
     ws.z[ws.n] = t
     for i in range(ws.m):
         ws.w[i] = ws.w[i] + t * column(ws, ws.n)[i] if is_basic(ws, ws.first_w + i) else 0
-    cdef Outcome outcome = follow_path(ws, has_parked, downhill_only)
-    cdef Outcome rescue
+    cdef Outcome rescue, outcome = follow_path(ws, has_parked, downhill_only)
+    if outcome == RUNNING:
+        if refresh(ws) and verify(ws):
+            return SOLVED
+        # Where z was huge along the way, the tolerance may have let a small violation through.
+        return restart(ws, restarts - 1) if restarts and not has_solution(ws) else settle(ws)
     if outcome == RAY and refute_by_ray(ws):
         return INFEASIBLE
     if outcome >= RAY and 0 < ws.z[ws.n] <= 1e-6 * t:  # rounding may have hidden the last tie
@@ -131,10 +140,14 @@ cdef Outcome lemke(Workspace* ws, const double* covering, bint downhill_only) no
         d[i] = side if covering == NULL else side * covering[i]
         if side:
             t = max(t, -2 * ws.w[i] / d[i])
-    return run(ws, t, has_parked, downhill_only) if t > 0 else finish(ws)
+    return run(ws, t, has_parked, downhill_only, RESTARTS) if t > 0 else finish(ws)
 
 
 cdef Outcome warm_lemke(Workspace* ws) noexcept nogil:
+    return restart(ws, RESTARTS)
+
+
+cdef Outcome restart(Workspace* ws, int restarts) noexcept nogil:
     """From the basis in ws.choice, with the d that makes it strictly feasible at the start."""
     cdef Py_ssize_t i, j
     cdef double* d = column(ws, ws.n)
@@ -168,4 +181,4 @@ cdef Outcome warm_lemke(Workspace* ws) noexcept nogil:
         return SINGULAR
     for i in range(ws.m):
         d[i] /= t
-    return run(ws, t, has_parked, False)
+    return run(ws, t, has_parked, False, restarts)

@@ -1,0 +1,57 @@
+"""A short run of the stress campaign, and proof that the campaign would notice a failure."""
+
+import os
+import time
+
+import numpy as np
+import pytest
+
+import lcpkit
+from benchmarks import stress
+from benchmarks.stress import Outcome
+from benchmarks.trials import FAMILIES, Trial
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*multi-threaded.*fork:DeprecationWarning")
+
+
+def test_a_short_campaign_gets_a_true_verdict_every_time():
+    outcomes = stress.campaign(3000, workers=2)
+    assert set(outcomes) == {
+        Outcome.SOLVED,
+        Outcome.INFEASIBLE,
+        Outcome.NO_SOLUTION,
+        Outcome.DECLINED,
+    }
+    assert "| all | 3,000 |" in stress.table(outcomes, 0)
+
+
+def unreliable(seed):
+    if seed == 1:
+        os._exit(3)
+    if seed == 3:
+        time.sleep(600)
+    return Outcome.SOLVED, ""
+
+
+def test_the_campaign_outlives_a_crash_and_a_hang():
+    outcomes = stress.campaign(5, patience=1.5, judge=unreliable)
+    assert [Outcome(code).name for code in outcomes[1:]] == ["CRASH", "SOLVED", "HANG", "SOLVED"]
+
+
+def test_a_false_status_is_caught_in_every_family():
+    for seed in range(5 * len(FAMILIES)):
+        trial = Trial(seed)
+        trial.settings = {}
+        result = stress.solve(trial)
+        for status in {"solved", "infeasible", "no_solution"} - {result.status}:
+            lie = lcpkit.Solution(
+                z=result.z,
+                w=result.w,
+                status=status,
+                message="",
+                residual=0,
+                method="lemke",
+                iterations=0,
+                certificate=np.ones(len(trial.q)),
+            )
+            assert stress.fault_of(trial, lie)
