@@ -141,7 +141,8 @@ def _iterate(attempt: Attempt, gap: convex.Gap, options: Options) -> None:
         x = project_with_cuts(x, *cuts)
         if x is not None and np.linalg.norm(x - previous) <= 1e-13 * length:
             break
-    if previous is not None and not attempt.finished:
+    # A point that already passes the check still carries the slack, which this removes.
+    if previous is not None and (attempt.solved or not attempt.exhausted):
         polish(attempt, previous if x is None else x)
 
 
