@@ -122,14 +122,13 @@ def least_squares(matrix: AnyMatrix, *, precise: bool) -> Callable[[FloatArray],
 
 
 def gram_solver(
-    matrix: FloatArray, *, plus: AnyMatrix | None = None
+    matrix: FloatArray, *, onto: FloatArray | None = None
 ) -> Callable[[FloatArray], FloatArray] | None:
-    """Solve with matrix.T @ matrix + plus, made just definite; None if it is not even then."""
+    """Solve with matrix.T @ matrix, added in place `onto` another; None unless semidefinite."""
     from scipy.linalg import blas, lapack
 
-    gram = blas.dsyrk(1.0, matrix.T, lower=True)
-    if plus is not None:
-        gram += plus
+    start = np.zeros((matrix.shape[1],) * 2, order="F") if onto is None else onto
+    gram = blas.dsyrk(1.0, matrix.T, beta=1.0, c=start, lower=True, overwrite_c=True)
     np.fill_diagonal(gram, gram.diagonal() * (1 + 1e-13) + 1e-13)
     factor, failed = lapack.dpotrf(gram, lower=True, overwrite_a=True, clean=False)
     if failed:

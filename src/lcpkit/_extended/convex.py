@@ -76,10 +76,15 @@ def convex_gap(system: ExtendedSystem) -> Gap | None:
 
 def is_semidefinite(matrix: AnyMatrix, rounding: FloatArray) -> bool:
     """Whether errors whose sum in each row is `rounding` could hide a semidefinite matrix."""
-    from lcpkit._classes import classify
+    shifted = matrix + diagonal(np.where(rounding > 0, rounding, 1.0), like=matrix)
+    if not isinstance(shifted, np.ndarray):
+        from lcpkit._classes import classify
 
-    shift = diagonal(np.where(rounding > 0, rounding, 1.0), like=matrix)
-    return bool(classify(matrix + shift).is_positive_semidefinite)
+        return bool(classify(shifted).is_positive_semidefinite)
+    try:
+        return bool(np.isfinite(np.linalg.cholesky(shifted)).all())
+    except np.linalg.LinAlgError:
+        return False
 
 
 def optimality_system(

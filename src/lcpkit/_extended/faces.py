@@ -18,15 +18,14 @@ _MOST_STEPS = 100
 
 
 def face_at(
-    system: ExtendedSystem, x: FloatArray, *, both: bool = True
+    system: ExtendedSystem, values: FloatArray, *, both: bool = True
 ) -> tuple[NDArray[np.bool_], float]:
-    """The rows to hold at zero near x, and how far from zero they are.
+    """The rows to hold at zero, given their scaled values, and how far from zero they are.
 
     They are the smaller of each pair, the equalities, and the other rows without slack; unless
     `both`, those leave out the larger of each pair.
     """
     m, scaled = system.pairs, system.scaled
-    values = scaled.rows @ x + scaled.constants
     held = values <= 1e-13 * abs(scaled.constants)
     first = values[:m] <= values[m : 2 * m]
     held[system.signed :] = True
@@ -62,18 +61,20 @@ def move_to(
 
 def pivot(attempt: Attempt, x: FloatArray, *, patience: int = 3) -> None:
     """Go from face to face, until `patience` steps in a row have made no progress."""
+    system = attempt.system
     both = False  # exchanges need one row of each pair; a degenerate solution may need two
-    held, least = face_at(attempt.system, x, both=both)
+    held, least = face_at(system, system.scaled.at(x), both=both)
     first, failures = least, 0
     for _ in range(_MOST_STEPS):
         if attempt.finished:
             break
-        x, previous = move_to(attempt.system, held, x, precise=False), held
+        x, previous = move_to(system, held, x, precise=False), held
         attempt.iterations += 1
-        held, violation = face_at(attempt.system, x, both=both)
-        crawling = violation > least / 2 and attempt.system.pairs > attempt.system.size
+        values = system.scaled.at(x)
+        held, violation = face_at(system, values, both=both)
+        crawling = violation > least / 2 and system.pairs > system.size
         if not both and (crawling or np.array_equal(held, previous)):
-            held, both = face_at(attempt.system, x)[0], True
+            held, both = face_at(system, values)[0], True
         failures = 0 if violation < 0.99 * least else failures + 1
         least = min(least, violation)
         if failures == patience or np.array_equal(held, previous):
@@ -86,11 +87,12 @@ def pivot(attempt: Attempt, x: FloatArray, *, patience: int = 3) -> None:
 
 def polish(attempt: Attempt, x: FloatArray) -> bool:
     """Finish an approximate solution on the face that it points to; tell whether that worked."""
+    system = attempt.system
     attempt.offer(x)
     for _ in range(3):
         if attempt.settings.seconds_left() <= 0:
             break
-        x = move_to(attempt.system, face_at(attempt.system, x)[0], x, precise=True)
+        x = move_to(system, face_at(system, system.scaled.at(x))[0], x, precise=True)
         if attempt.offer(x):
             break
     return attempt.solved

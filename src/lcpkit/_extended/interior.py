@@ -7,7 +7,7 @@ solution; whatever they leave undecided goes to the pivoting kernels.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -29,11 +29,11 @@ def approach(attempt: Attempt, gap: Gap) -> None:
     rows = system.scaled.rows
     if not isinstance(rows, np.ndarray) or system.signed < _LEAST_ROWS or not system.size:
         return
-    x, goal = None, 1e-5 * faces.face_at(system, np.zeros(system.size))[1]
-    for x in _central_path(system, rows, gap):
+    x, goal = None, 1e-5 * faces.face_at(system, system.scaled.constants)[1]
+    for x, values in _central_path(system, rows, gap):
         attempt.iterations += 1
         attempt.method = "interior_point"
-        violation = faces.face_at(system, x)[1]
+        violation = faces.face_at(system, values)[1]
         if violation <= goal:
             faces.pivot(attempt, x, patience=1)
             goal = violation / 10
@@ -43,24 +43,56 @@ def approach(attempt: Attempt, gap: Gap) -> None:
         faces.polish(attempt, x)
 
 
-def _central_path(system: ExtendedSystem, rows: FloatArray, gap: Gap) -> Iterator[FloatArray]:
+class _SplitRows:
+    """A matrix whose rows with one entry, such as bounds, are kept out of the dense products."""
+
+    def __init__(self, rows: FloatArray) -> None:
+        single = count_nonzeros(rows, 1) <= 1
+        self._single, self._full = np.flatnonzero(single), np.flatnonzero(~single)
+        self._places = abs(rows[single]).argmax(axis=1)
+        self._entries, self._block = rows[self._single, self._places], rows[self._full]
+        self._weighted = np.empty_like(self._block)
+
+    def _by_column(self, terms: FloatArray) -> FloatArray:
+        return np.bincount(self._places, terms, self._block.shape[1]).astype(np.float64)
+
+    def apply(self, x: FloatArray) -> FloatArray:
+        """rows @ x"""
+        values = np.empty(len(self._single) + len(self._full))
+        values[self._single], values[self._full] = self._entries * x[self._places], self._block @ x
+        return values
+
+    def combine(self, y: FloatArray) -> FloatArray:
+        """y @ rows"""
+        return y[self._full] @ self._block + self._by_column(self._entries * y[self._single])
+
+    def newton_solver(
+        self, hessian: FloatArray, weights: FloatArray
+    ) -> Callable[[FloatArray], FloatArray] | None:
+        """Solve with hessian + rows.T @ diag(weights) @ rows."""
+        np.multiply(self._block, np.sqrt(weights[self._full, None]), out=self._weighted)
+        start = np.array(hessian.T, order="F")
+        start[np.diag_indices(len(start))] += self._by_column(
+            weights[self._single] * self._entries**2
+        )
+        return gram_solver(self._weighted, onto=start)
+
+
+def _central_path(
+    system: ExtendedSystem, rows: FloatArray, gap: Gap
+) -> Iterator[tuple[FloatArray, FloatArray]]:
+    """The iterates x, each with the values of the rows there."""
     k, values = system.signed, system.scaled.constants
     x, slack, dual = np.zeros(system.size), np.zeros(len(rows)), np.zeros(len(rows))
     slack[:k], dual[:k] = np.maximum(values[:k], 1), 1
-    # A row with one entry, such as a bound, only adds to the diagonal.
-    single = count_nonzeros(rows, 1) <= 1
-    full, places = rows[~single], abs(rows[single]).argmax(axis=1)
-    squares, buffer = rows[single, places] ** 2, np.empty_like(full)
+    split = _SplitRows(rows)
     for _ in range(_MOST_STEPS):
         products = slack[:k] * dual[:k]
         if not 1e-13 < products.mean() < 1e13:
             return
         weights = np.full(len(rows), 1 / _DAMPING)
         weights[:k] = 1 / (slack[:k] / dual[:k] + _DAMPING)
-        curvature = np.array(gap.hessian.T)
-        np.add.at(curvature, (places, places), weights[single] * squares)
-        np.multiply(full, np.sqrt(weights[~single, None]), out=buffer)
-        solve = gram_solver(buffer, plus=curvature)
+        solve = split.newton_solver(gap.hessian, weights)
         if solve is None:
             return
         shortfall, gradient = slack - values, gap.hessian @ x + gap.linear
@@ -69,8 +101,8 @@ def _central_path(system: ExtendedSystem, rows: FloatArray, gap: Gap) -> Iterato
         for predicting in True, False:
             wanted = shortfall.copy()
             wanted[:k] += change / dual[:k]
-            dx = solve((weights * wanted + dual) @ rows - gradient)
-            d_values = rows @ dx
+            dx = solve(split.combine(weights * wanted + dual) - gradient)
+            d_values = split.apply(dx)
             d_dual = weights * (wanted - d_values)
             d_slack = (change - slack[:k] * d_dual[:k]) / dual[:k]
             length = 1 / max(1, (-d_slack / slack[:k]).max(), (-d_dual[:k] / dual[:k]).max())
@@ -83,4 +115,4 @@ def _central_path(system: ExtendedSystem, rows: FloatArray, gap: Gap) -> Iterato
         length *= 0.995
         x, dual, values = x + length * dx, dual + length * d_dual, values + length * d_values
         slack[:k] += length * d_slack
-        yield x
+        yield x, values

@@ -60,7 +60,8 @@ class RationalSystem:
     def points_near(self, z: FloatArray) -> Iterator[ExactArray]:
         """Exact points on the face of z, the simplest and cheapest first."""
         m, n = self.system.pairs, self.system.size
-        held = face_at(self.system, z / self.system.scaled.column_scales)[0]
+        scaled = self.system.scaled
+        held = face_at(self.system, scaled.at(z / scaled.column_scales))[0]
         rows = self.rows[held].tolist()
         basic = solve_linear(rows, (-self.constants[held]).tolist(), n, poll=self.poll)
         if basic is not None:

@@ -47,6 +47,9 @@ class Scaled(NamedTuple):
     row_scales: FloatArray
     column_scales: FloatArray
 
+    def at(self, x: FloatArray) -> FloatArray:
+        return np.asarray(self.rows @ x + self.constants)
+
 
 class ExtendedSystem:
     """The values ``rows @ z + constants``: F, then G, then b_ub - A_ub z, then b_eq - A_eq z.
