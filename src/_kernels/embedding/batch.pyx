@@ -65,7 +65,8 @@ cdef class StackSolver:
         self.ws = create(n, n, NULL)
         if self.ws == NULL:
             raise MemoryError(f"no memory for a dense problem with {n} unknowns")
-        self.owners, self.count, self.method = (stack, ledger, covering), count, METHODS.index(method)
+        self.owners = stack, ledger, covering
+        self.count, self.method = count, METHODS.index(method)
         self.ws.tol, self.ws.relaxation = tol, relaxation
         self.ws.max_iter = -1 if max_iter is None else max_iter
         if covering is not None:

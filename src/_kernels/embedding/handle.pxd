@@ -5,7 +5,7 @@ from cpython.pythread cimport PyThread_type_lock
 from libc.math cimport INFINITY
 from libc.stdlib cimport calloc, free, malloc
 
-from lcpkit._kernels.driver cimport remember, resume
+from lcpkit._kernels.driver cimport final_residual, remember, resume
 from lcpkit._kernels.scaling cimport load_matrix, load_problem
 from lcpkit._kernels.vector cimport copy, largest, padded
 from lcpkit._kernels.workspace cimport (EXHAUSTED, GAUSS_SEIDEL, MAX_ITER, RUNNING, TIME_LIMIT,
@@ -24,6 +24,7 @@ cdef struct Handle:
     Workspace* ws
     PyThread_type_lock lock
     Outcome outcome         # of the last step; RUNNING if there is none to report
+    double residual         # of the last step, by the tol that it had
     void* storage           # of the arrays below
     double* q
     double* lower
@@ -89,6 +90,7 @@ cdef inline Outcome take_step(Handle* handle, Method method) noexcept nogil:
     handle.outcome = RUNNING
     if load_problem(ws, handle.q, handle.lower, handle.upper):
         handle.outcome = resume(ws, method)
+        handle.residual = final_residual(ws)
     # Sweeps that were cut short are worth going on from, unlike half a path of pivots.
     if method == GAUSS_SEIDEL and handle.outcome in (MAX_ITER, TIME_LIMIT, EXHAUSTED):
         remember(ws, ws.answer.z, ws.answer.w)

@@ -1,0 +1,4 @@
+__pyx_capi__: dict[str, object]
+functions: object
+
+def address_of(name: str) -> int: ...
