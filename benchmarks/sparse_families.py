@@ -1,4 +1,4 @@
-"""Further sparse problems for the speed targets. Each returns ``(M, q)`` unless it says otherwise."""
+"""Further sparse problems. Each returns ``(M, q)``, unless its docstring says otherwise."""
 
 import numpy as np
 import scipy.sparse as sp

@@ -3,6 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
+import lcpkit
 from benchmarks import families, sparse_families
 
 
@@ -208,3 +209,7 @@ def in_other_units(matrix, q, form, *, symmetric):
     form = {name: value if name == "blocks" else value / columns for name, value in form.items()}
     scaled = sp.csr_array(sp.diags_array(rows) @ matrix @ sp.diags_array(columns))
     return (scaled, rows * q, form), rows, columns
+
+
+def pose(matrix, q, form):
+    return (lcpkit.VerticalLCP if "blocks" in form else lcpkit.LCP)(matrix, q, **form)

@@ -144,7 +144,7 @@ def release(bands, q, lower, upper, int[::1] basis not None, bint from_lower, bi
 
 
 def solve_basis(bands, q, lower, upper, const int[::1] basis not None):
-    """The z of a basis, by the Thomas algorithm; its free rows must form a K-matrix."""
+    """The z of a basis, clipped to its bounds, by the Thomas algorithm for a K-matrix."""
     cdef Py_ssize_t i, n = basis.shape[0]
     cdef const double* band = floats(bands, 3 * n - 2)
     cdef const double* offset = floats(q, n)
@@ -164,7 +164,8 @@ def solve_basis(bands, q, lower, upper, const int[::1] basis not None):
                 value = flushed(-(offset[i] + left * value) / pivot)
                 ratios[i] = ratio
             z[i] = value
-        for i in range(n - 2, -1, -1):
+        value = 0
+        for i in range(n - 1, -1, -1):
             value = z[i] if basis[i] < 0 else flushed(z[i] - ratios[i] * value)
-            z[i] = value
+            z[i] = min(max(value, low[i]), high[i])
     return solution

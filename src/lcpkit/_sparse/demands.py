@@ -15,24 +15,36 @@ def _refuse(structure: Structure, method: str, demand: str, offending: Mask) -> 
     return ValueError(f"method {method!r} needs {demand}, but {entry}")
 
 
-def require_fit(structure: Structure, method: str, lower: FloatArray, upper: FloatArray) -> None:
-    """Raise a ValueError unless the method applies to this matrix and these bounds."""
+def _require_positive_diagonal(structure: Structure, method: str, needed: Mask | bool) -> None:
+    diagonal = structure.rows.own_entries()
+    unfit = (diagonal <= 0) & needed
+    if unfit.any():
+        i = np.argmax(unfit)
+        raise ValueError(
+            f"method {method!r} needs a positive diagonal, but M[{i}, {i}] = {diagonal[i]:g}"
+        )
+
+
+def require_fit_matrix(structure: Structure, method: str) -> None:
+    """Raise a ValueError unless the method applies to this matrix."""
     matrix = structure.matrix
-    if method == "tridiagonal" and structure.bands is None and len(lower):
+    if method == "tridiagonal" and structure.bands is None and matrix.nnz:
         outside = (np.abs(matrix.indices - entry_rows(matrix)) > 1) & (matrix.data != 0)
         raise _refuse(structure, method, "a tridiagonal matrix", outside)
     if method in ("chandrasekaran", "multilevel") and not structure.is_z:
         positive = (matrix.indices != entry_rows(matrix)) & (matrix.data > 0)
         demand = "a Z-matrix, with no positive entry off the diagonal"
         raise _refuse(structure, method, demand, positive)
-    if method in ("gauss_seidel", "multilevel") and not structure.has_positive_diagonal:
-        diagonal = matrix.diagonal()
-        unfit = (diagonal <= 0) & ((lower < upper) | (method == "multilevel"))
-        if unfit.any():
-            i = np.argmax(unfit)
-            raise ValueError(
-                f"method {method!r} needs a positive diagonal, but M[{i}, {i}] = {diagonal[i]:g}"
-            )
+    if method == "multilevel" and not structure.has_positive_diagonal:
+        _require_positive_diagonal(structure, method, True)
+
+
+def require_fit_bounds(
+    structure: Structure, method: str, lower: FloatArray, upper: FloatArray
+) -> None:
+    """Raise a ValueError unless the method applies with these bounds."""
+    if method == "gauss_seidel" and not structure.has_positive_diagonal:
+        _require_positive_diagonal(structure, method, lower < upper)
     if method == "chandrasekaran" and (np.isinf(lower).any() or np.isfinite(upper).any()):
         raise ValueError(
             f"method {method!r} needs a finite lower and an infinite upper; use method='auto'"

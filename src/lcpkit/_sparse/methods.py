@@ -10,15 +10,14 @@ import numpy as np
 from lcpkit._kernels.solution import Solution
 from lcpkit._kernels.status import Status
 from lcpkit._settings import Settings
-from lcpkit._sparse import least, multigrid, policy
+from lcpkit._sparse import least, multigrid, policy, tridiagonal
 from lcpkit._sparse.arrays import Basis, largest
-from lcpkit._sparse.demands import require_fit
+from lcpkit._sparse.demands import require_fit_bounds, require_fit_matrix
 from lcpkit._sparse.equations import Equations
 from lcpkit._sparse.interior import interior_point
 from lcpkit._sparse.newton import gauss_seidel
 from lcpkit._sparse.pivot import block_pivot
-from lcpkit._sparse.run import LimitReached, Run, require_iteration
-from lcpkit._sparse.tridiagonal import eliminate
+from lcpkit._sparse.run import LimitReached, Run
 from lcpkit._sparse.units import equilibrated
 from lcpkit._sparse.verdict import SurveyedSystem
 from lcpkit._system import System
@@ -38,37 +37,20 @@ def solve_surveyed(
 ) -> Solution:
     """The same, with the structure and perhaps the factorisations of an earlier solve."""
     structure, method = system.structure, settings.method
-    require_fit(structure, method, system.lower, system.upper)
+    require_fit_matrix(structure, method)
+    require_fit_bounds(structure, method, system.lower, system.upper)
     if not system.size:
         name = "block_pivot" if method == "auto" else method
         return system.conclude(None, settings, method=name, iterations=0)
     if method == "multilevel" and not multigrid.is_available():
         warnings.warn(multigrid.MISSING_EXTRA, stacklevel=2)
     basis = None
-    if method in ("auto", "tridiagonal") and structure.is_z and structure.bands is not None:
-        result, basis = _by_elimination(system, structure.bands, settings)
-        if result.status is not Status.INCONCLUSIVE:
+    if tridiagonal.applies(structure, method):
+        result, basis = tridiagonal.eliminate(system, settings)
+        if result is not None:
             return result
     with np.errstate(all="ignore"):
         return _by_iteration(system, settings, equations or policy.new_equations(structure), basis)
-
-
-def _by_elimination(
-    system: System, bands: FloatArray, settings: Settings
-) -> tuple[Solution, Basis | None]:
-    try:
-        require_iteration(settings, 0)
-        z, basis = eliminate(system, bands, settings)
-    except LimitReached as limit:
-        return system.conclude(
-            settings.guess,
-            settings,
-            method="tridiagonal",
-            iterations=0,
-            otherwise=Status.LIMIT,
-            message=str(limit),
-        ), None
-    return system.conclude(z, settings, method="tridiagonal", iterations=1), basis
 
 
 def _run_method(
@@ -76,11 +58,9 @@ def _run_method(
 ) -> bool:
     """`basis` is where the elimination of a tridiagonal matrix stopped, if it was tried."""
     structure, method = system.structure, run.settings.method
-    if basis is not None and policy.has_least_element(run, structure):
+    if basis is not None and least.chandrasekaran(run, basis):
         run.method = "tridiagonal"
-        if least.chandrasekaran(run, basis):
-            run.method = "tridiagonal"
-            return True
+        return True
     if method == "chandrasekaran":
         return least.chandrasekaran(run)
     if method == "gauss_seidel":
@@ -110,8 +90,6 @@ def _by_iteration(
     run.method = "block_pivot" if settings.method == "auto" else settings.method
     guess, status = settings.guess, Status.INCONCLUSIVE
     start = problem.origin()
-    if guess is None and policy.has_least_element(run, system.structure):
-        start = problem.lower
     try:
         if guess is not None and largest(guess / z_unit) < 1e100:
             start = problem.clip(guess / z_unit)

@@ -95,7 +95,7 @@ def _is_diffusive(problem: Problem, starts: IndexArray) -> bool:
     if np.diff(starts).max() > _MOST_ACTIONS:
         return False
     return all(
-        abs(matrix - matrix.T).sum() < 0.1 * abs(matrix).sum() for matrix, _ in _actions(problem)
+        abs(matrix - matrix.T).sum() < 0.2 * abs(matrix).sum() for matrix, _ in _actions(problem)
     )
 
 

@@ -37,15 +37,17 @@ def gauss_seidel(run: Run, start: FloatArray) -> bool:
 def opening_sweeps(run: Run, x: FloatArray) -> tuple[bool, float]:
     """Sweep x for as long as that is the fastest way. Is it solved, and at what last rate?"""
     run.method = "gauss_seidel"
-    _, previous = run.problem.sweep(x, run.spend(2))
+    run.spend()
+    _, previous = run.problem.sweep(x, 2)
     while True:
-        _, move = run.problem.sweep(x, run.spend(4))
+        _, move = run.problem.sweep(x, 4)
         rate = move / previous if previous else 0
         if move < 1e-3 * run.settings.tol and run.offer(x):
             return True, rate
         if not 0 < rate < 0.1:
             return False, rate
         previous = move
+        run.spend()
 
 
 def newton_step(

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from lcpkit._sparse import least
@@ -13,12 +11,13 @@ from lcpkit._sparse.multigrid import smooth_vector
 from lcpkit._sparse.multilevel import coarse_start
 from lcpkit._sparse.newton import newton, opening_sweeps
 from lcpkit._sparse.pivot import block_pivot
-from lcpkit._sparse.run import Run
+from lcpkit._sparse.run import LimitReached, Run
 from lcpkit._sparse.structure import Structure
 from lcpkit._types import FloatArray
 
 _WARM_STEPS = 8  # after which a guess has proved worse than a coarse start
 _NEWTON_STEPS = 40  # about what the interior-point method would cost
+_DIVERGENT = 10  # the growth over four sweeps at which they are of no use
 _LAST_PIVOTS = 1000
 _NO_VERDICT = (
     "No sparse method reached a verdict: M may be neither semidefinite, a P-matrix nor a "
@@ -65,33 +64,38 @@ def _from_coarse_levels(run: Run, equations: Equations, x: FloatArray) -> FloatA
 
 def _by_newton(run: Run, structure: Structure, equations: Equations, x: FloatArray) -> bool:
     """The fast way for a positive diagonal. It overwrites x."""
-    named = run.settings.method != "auto"
-    if run.settings.guess is not None:
-        run.method = "multilevel" if equations.means is Means.MULTIGRID else "block_pivot"
-        if newton(run, equations, x, steps=_WARM_STEPS):
-            return True
-        if not np.isfinite(x).all():
-            x[:] = run.problem.origin()
-    if not named:
+    if run.settings.method == "auto" or not structure.is_z:
         solved, rate = opening_sweeps(run, x)
-        if solved or not (rate < 10 or structure.is_z):
+        if solved or not (rate < _DIVERGENT or structure.is_z):
             return solved
-    run.method = "block_pivot"
-    if named or (len(x) > 2 * DIRECT_SIZE and _is_far_reaching(structure)):
+    run.method = "multilevel" if equations.means is Means.MULTIGRID else "block_pivot"
+    if not structure.suits_multigrid:
+        return newton(run, equations, x, steps=_NEWTON_STEPS)
+    if run.settings.guess is not None and newton(run, equations, x, steps=_WARM_STEPS):
+        return True
+    if run.settings.method == "multilevel" or (
+        len(x) > 2 * DIRECT_SIZE and _is_far_reaching(structure)
+    ):
         x[:] = _from_coarse_levels(run, equations, x)
-    return newton(run, equations, x, steps=math.inf if structure.suits_multigrid else _NEWTON_STEPS)
+    return newton(run, equations, x)
+
+
+def _is_least(run: Run, structure: Structure, equations: Equations) -> bool:
+    try:
+        return least.is_least(run, equations, structure.column_scale)
+    except (LimitReached, MemoryError):
+        run.forget()
+        raise
 
 
 def least_element(run: Run, structure: Structure, equations: Equations, x: FloatArray) -> bool:
     """Go the fast way and prove afterwards that it led to the least element, or else climb."""
     if structure.has_positive_diagonal:
         if _by_newton(run, structure, equations, x):
-            if run.settings.guess is not None or least.is_least(
-                run, equations, structure.column_scale
-            ):
+            if run.settings.guess is not None or _is_least(run, structure, equations):
                 return True
         elif len(x) > DIRECT_SIZE:
-            basis = run.problem.basis_at(np.where(np.isfinite(x), x, np.inf).clip(max=1e100))
+            basis = run.problem.basis_at(np.where(np.abs(x) < 1e100, x, 1e100))
             if least.refute_by_perron(run, basis):
                 return True
     return least.chandrasekaran(run)
@@ -109,14 +113,15 @@ def auto(run: Run, structure: Structure, equations: Equations, start: FloatArray
     """From the cheapest method that the structure allows to the most robust."""
     if has_least_element(run, structure):
         found = least_element(run, structure, equations, start.copy())
-    elif structure.has_positive_diagonal:
-        found = _by_newton(run, structure, equations, start.copy())
     else:
-        found = run.settings.guess is not None and block_pivot(run, equations, start, steps=3)
+        found = structure.has_positive_diagonal and _by_newton(
+            run, structure, equations, start.copy()
+        )
+    # The square form that the interior-point method needs is larger than a vertical problem.
+    pivots = 30 if structure.starts is not None else 0 if run.settings.guess is None else 5
     return (
         found
-        # The square form that the interior-point method needs is several times larger.
-        or (structure.starts is not None and block_pivot(run, equations, start, steps=30))
+        or (pivots > 0 and block_pivot(run, equations, start, steps=pivots))
         or interior_point(run)
         or block_pivot(run, equations, start, monotone=structure.is_z, steps=_LAST_PIVOTS)
         or run.give_up(_NO_VERDICT)

@@ -4,28 +4,69 @@ from __future__ import annotations
 
 import numpy as np
 
+from lcpkit._kernels.solution import SOLVED_MESSAGE, Solution
 from lcpkit._kernels.sparse import tridiagonal
 from lcpkit._kernels.sparse.rows import LOWER
+from lcpkit._kernels.status import Status
 from lcpkit._settings import Settings
 from lcpkit._sparse.arrays import Basis
-from lcpkit._sparse.run import require_time
-from lcpkit._system import System
+from lcpkit._sparse.run import LimitReached, require_iteration, require_time
+from lcpkit._sparse.structure import Structure
+from lcpkit._sparse.verdict import SurveyedSystem
 from lcpkit._types import FloatArray
 
+_AS_INFINITE = 1e18  # a bound like 1e20 stands for none, and would drown q in the elimination
 
-def eliminate(system: System, bands: FloatArray, settings: Settings) -> tuple[FloatArray, Basis]:
-    """The solution for a K-matrix, or the least element for a Z-matrix, with its basis.
+
+def applies(structure: Structure, method: str) -> bool:
+    return method in ("auto", "tridiagonal") and structure.is_z and structure.bands is not None
+
+
+def _alternate(data: tuple[FloatArray, ...], basis: Basis, settings: Settings) -> None:
+    """Find the basis for bounds on both sides.
 
     Ignoring the upper bounds gives a point above the solution, so what touches the lower ones
     then does so for good. With those pinned the roles are swapped, until nothing new touches.
     """
+    bands, q, lower, upper = data
+    lower = np.where(lower < -_AS_INFINITE, -np.inf, lower)
+    upper = np.where(upper > _AS_INFINITE, np.inf, upper)
+    free = tridiagonal.release(bands, q, lower, upper, basis, True, False)
+    previous = len(q) + 1 if upper.min() < np.inf else free
+    while free < previous:
+        require_time(settings)
+        tridiagonal.release(bands, q, lower, upper, basis, False, False)
+        previous, free = free, tridiagonal.release(bands, q, lower, upper, basis, True, False)
+
+
+def eliminate(system: SurveyedSystem, settings: Settings) -> tuple[Solution | None, Basis | None]:
+    """The solution for a K-matrix, or the least element for a Z-matrix, if it passes the check.
+
+    If it does not, and there are only lower bounds, the basis is one to go on climbing from.
+    """
+    bands = system.structure.bands
+    assert bands is not None
     data = bands, system.q, system.lower, system.upper
     basis = np.full(system.size, LOWER, dtype=np.intc)
-    has_upper = system.upper.min() < np.inf
-    plain = not has_upper and system.lower.min() > -np.inf
-    free, previous = tridiagonal.release(*data, basis, True, plain), system.size + 1
-    while has_upper and free < previous:
-        require_time(settings)
-        tridiagonal.release(*data, basis, False, False)
-        previous, free = free, tridiagonal.release(*data, basis, True, False)
-    return tridiagonal.solve_basis(*data, basis), basis
+    plain = system.upper.min() == np.inf and system.lower.min() >= -_AS_INFINITE
+    try:
+        require_iteration(settings, 0)
+        if plain:
+            tridiagonal.release(*data, basis, True, True)
+        else:
+            _alternate(data, basis, settings)
+    except LimitReached:
+        return None, None  # the method that follows reports it
+    z = tridiagonal.solve_basis(*data, basis)
+    w, residual, strict = system.measure(z)
+    if not strict <= settings.tol:
+        return None, basis if plain else None
+    return Solution(
+        z=z,
+        w=w,
+        status=Status.SOLVED,
+        message=SOLVED_MESSAGE,
+        residual=residual,
+        method="tridiagonal",
+        iterations=1,
+    ), None

@@ -8,9 +8,9 @@ import numpy as np
 
 from lcpkit._kernels.solution import Solution
 from lcpkit._settings import DEFAULT_TOL, Settings
-from lcpkit._sparse import policy
+from lcpkit._sparse import policy, tridiagonal
 from lcpkit._sparse.arrays import as_csr
-from lcpkit._sparse.demands import require_fit
+from lcpkit._sparse.demands import require_fit_matrix
 from lcpkit._sparse.methods import solve_surveyed
 from lcpkit._sparse.structure import Structure
 from lcpkit._sparse.verdict import SurveyedSystem
@@ -39,17 +39,14 @@ class WarmSolver:
     def update(self, matrix: Matrix) -> None:
         """Go on with another matrix of the same shape, from the same basis."""
         structure = Structure(as_csr(matrix).copy())
-        fixed = np.zeros(matrix.shape[0])
-        if self._settings.method == "chandrasekaran":
-            require_fit(structure, "chandrasekaran", fixed, fixed + np.inf)
-        else:
-            require_fit(structure, self._settings.method, fixed, fixed)
+        require_fit_matrix(structure, self._settings.method)
         self._prepared = structure, policy.new_equations(structure)
 
     def solve(self, q: FloatArray, lower: FloatArray, upper: FloatArray) -> Solution:
         structure, equations = self._prepared
         system = SurveyedSystem(structure.matrix, q, lower, upper, structure=structure)
-        if self._is_direct(structure):
+        if tridiagonal.applies(structure, self._settings.method):
+            # The elimination takes linear time, so no start could improve on it.
             return solve_surveyed(system, self._settings, equations)
         settings = replace(self._settings, guess=self._guess(lower, upper))
         result = solve_surveyed(system, settings, equations)
@@ -57,11 +54,6 @@ class WarmSolver:
         if result.status in ("solved", "limit"):
             self._last = result.z.copy(), lower.copy(), upper.copy()
         return result
-
-    def _is_direct(self, structure: Structure) -> bool:
-        """Whether the solve takes linear time from any start, so that none is worth keeping."""
-        method = self._settings.method
-        return method in ("auto", "tridiagonal") and structure.is_z and structure.bands is not None
 
     def _guess(self, lower: FloatArray, upper: FloatArray) -> FloatArray | None:
         """The last z, moved along with the bounds that it rested on."""
