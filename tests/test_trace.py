@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from class_oracle import draw_z
 from scipy import sparse
+from scipy.linalg import hilbert
 
 import cases
 import checker
@@ -146,6 +147,21 @@ def test_unfit_input_is_named():
         lcpkit.LCP([[-1, 1], [1, -1]], [1, 2]).trace([-1, 0])
     with pytest.raises(ValueError, match="p must be a vector of length 1"):
         lcpkit.LCP([[1]], [1]).trace([1, 2])
+
+
+def test_an_ill_conditioned_path_is_right_or_refused():
+    refused = []
+    for n in range(5, 15):
+        M, q = hilbert(n), np.ones(n)
+        p = -M @ np.arange(1, n + 1)
+        try:
+            path = lcpkit.LCP(M, q).trace(p)
+        except ArithmeticError:
+            refused.append(n)
+        else:
+            assert path.alpha_max == np.inf
+            assert_follows(M, q, p, path)
+    assert min(refused, default=15) > 8
 
 
 def test_empty_and_constant_paths():

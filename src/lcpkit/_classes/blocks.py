@@ -14,7 +14,13 @@ from lcpkit._classes.finding import HOLDS, UNDECIDED, Budget, Finding, OutOfReac
 from lcpkit._classes.graph import Partition, components, front_width
 from lcpkit._classes.integer_factor import eliminate_integers
 from lcpkit._classes.singular import has_definite_basis, has_simple_null_vector
-from lcpkit._classes.vectors import FEW_INTEGERS, negative_direction, negative_set, null_direction
+from lcpkit._classes.vectors import (
+    FEW_INTEGERS,
+    negative_direction,
+    negative_set,
+    null_direction,
+    outweighing_entries,
+)
 from lcpkit._types import FloatArray
 
 # The sign of the least eigenvalue. For a Z-matrix: K, singular K0, and neither.
@@ -53,6 +59,8 @@ class Blocks(Partition):
         self._settle(alone & self.any(diagonal == 0), SINGULAR)
         self._settle(self.any(diagonal <= 0), INDEFINITE)
         self._settle(alone, DEFINITE)
+        if self.symmetric:
+            self._settle(self.any(self.inner.rows[outweighing_entries(self.inner)]), INDEFINITE)
 
     def _sum_rows(self, _: Budget) -> None:
         """Diagonal dominance, by rows and by columns, which may be weak in all but one."""

@@ -27,13 +27,21 @@ def _margin(block: Entries, symmetric: bool) -> FloatArray:
     return margin(block, symmetric, block.size)
 
 
-def _plain_failure(block: Entries) -> Elimination | None:
-    """A negative minor that the diagonal gives away, or that few integers yield."""
+def outweighing_entries(matrix: Entries) -> IndexArray:
+    """The entries of a symmetric matrix that make a 2 x 2 minor clearly negative."""
+    units = np.sqrt(abs(matrix.diagonal))
+    return np.flatnonzero(abs(matrix.values) > 1.001 * units[matrix.rows] * units[matrix.cols])
+
+
+def _plain_failure(block: Entries, symmetric: bool) -> Elimination | None:
+    """A negative minor that the entries give away, or that few integers yield."""
     least = int(np.argmin(block.diagonal))
     if block.diagonal[least] < 0:
         return Elimination([], [least])
     if block.diagonal[least] == 0:
         return Elimination([], shortest_cycle(block.size, block.rows, block.cols, least))
+    if symmetric and len(heavy := outweighing_entries(block)):
+        return Elimination([int(block.rows[heavy[0]])], [int(block.cols[heavy[0]])])
     if block.is_exact and block.size <= FEW_INTEGERS:
         return eliminate_integers(block, Budget(math.inf))
     return None
@@ -41,7 +49,7 @@ def _plain_failure(block: Entries) -> Elimination | None:
 
 def negative_set(block: Entries, symmetric: bool) -> IndexArray:
     """An index set with a negative minor."""
-    if plain := _plain_failure(block):
+    if plain := _plain_failure(block, symmetric):
         return np.array(plain.pivots + plain.tail)
     shift = _margin(block, symmetric)
     found = Factor(block, shift).first_failure()
@@ -63,7 +71,7 @@ def negative_set(block: Entries, symmetric: bool) -> IndexArray:
 
 def negative_direction(block: Entries, symmetric: bool) -> FloatArray:
     """An x with x'Mx < 0 or, for a Z-matrix, an x >= 0 with Mx < 0 wherever x > 0."""
-    plain = _plain_failure(block)
+    plain = _plain_failure(block, symmetric)
     if plain is None:
         least = _margin(block, symmetric)
         for clearance in 1e-2, 1e-5, 1e-8, 1e-11, 0:  # the larger, the clearer the witness

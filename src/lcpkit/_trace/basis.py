@@ -16,8 +16,8 @@ _PROBES = 4
 _NOISE = np.random.default_rng(0).uniform(-2, 2, 4001)
 
 
-class SingularBasis(ArithmeticError):
-    """The block of the active indices has no inverse."""
+class LostAccuracy(ArithmeticError):
+    """A basis is singular, or what it gives does not pass its check."""
 
 
 class Values(NamedTuple):
@@ -45,12 +45,12 @@ class Basis:
         if isinstance(matrix, np.ndarray):
             *self._factors, info = dgetrf(self._block)
             if info:
-                raise SingularBasis
+                raise LostAccuracy
         else:
             try:
                 self._sparse = splu(self._block.tocsc(), permc_spec="MMD_AT_PLUS_A")
             except RuntimeError as error:
-                raise SingularBasis from error
+                raise LostAccuracy from error
 
     def _solve(self, right: FloatArray) -> FloatArray:
         if not len(right):

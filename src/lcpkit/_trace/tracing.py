@@ -1,4 +1,4 @@
-"""`LCP.trace`: find a basis for q, follow it, and check each corner of the path."""
+"""`LCP.trace`: find a basis for q, follow it, and check each piece of the path."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from lcpkit._lcp import solve
 from lcpkit._resources import require_memory
 from lcpkit._settings import DEFAULT_TOL
 from lcpkit._system import System
-from lcpkit._trace.basis import Basis, SingularBasis
+from lcpkit._trace.basis import Basis, LostAccuracy
 from lcpkit._trace.path import SolutionPath
 from lcpkit._trace.standard import StandardForm
 from lcpkit._trace.walker import Walker
@@ -30,20 +30,26 @@ def trace(system: System, p: FloatArray) -> SolutionPath:
     try:
         walker = Walker(_first_basis(form), form.loads, form.load_sizes, 0.0, is_z=form.is_z)
         goes_on = walker.turn()
-        points = [_checked_point(form, walker)]
+        x, z = _corner(form, walker)
+        points = [z]
         while goes_on:
-            slope = form.slope(_split(walker.basis, walker.slopes)[0])
+            start, (rate, _) = x, _split(walker.basis, walker.slopes)
             if not walker.advance():
-                return _without_straight_corners(alphas, points, slope)
+                _check_piece(form, (x, (1, alphas[-1])), (rate, (0, 1)))
+                return _without_straight_corners(alphas, points, form.slope(rate))
             require_memory(24 * len(points) * system.size, "the breakpoints of this path")
-            left = _checked_point(form, walker)
+            x, z = _corner(form, walker)
+            _check_piece(form, (start, (1, alphas[-1])), (x, (1, walker.alpha)))
             alphas.append(walker.alpha)
-            points.append(left)
+            points.append(z)
             goes_on = walker.turn()
-            if goes_on and walker.jumped and _differ(left, right := _checked_point(form, walker)):
-                alphas.append(walker.alpha)
-                points.append(right)
-    except SingularBasis:
+            if goes_on and walker.jumped:
+                x, z = _corner(form, walker)
+                if _differ(z, points[-1]):
+                    alphas.append(walker.alpha)
+                    points.append(z)
+        _check_piece(form, (x, (1, alphas[-1])))
+    except LostAccuracy:
         raise ArithmeticError(_INACCURATE.format(alphas[-1])) from None
     return _without_straight_corners(alphas, points, None)
 
@@ -68,7 +74,7 @@ def _solved_basis(form: StandardForm) -> Basis | None:
     result = solve(form.matrix, form.loads[:, 0], time_limit=60)
     if result.status == "infeasible":
         raise ValueError(_NO_START)
-    with contextlib.suppress(SingularBasis), np.errstate(all="ignore"):
+    with contextlib.suppress(LostAccuracy), np.errstate(all="ignore"):
         basis = Basis(form.matrix, result.z > 0)
         ones = np.ones(form.size)
         found = basis.respond(
@@ -87,18 +93,24 @@ def _split(basis: Basis, values: FloatArray) -> tuple[FloatArray, FloatArray]:
     return np.where(basis.active, values, 0), np.where(basis.active, 0, values)
 
 
-def _checked_point(form: StandardForm, walker: Walker) -> FloatArray:
-    """The walker's z. A piece has one basis, so it is a solution if both of its ends are."""
+def _corner(form: StandardForm, walker: Walker) -> tuple[FloatArray, FloatArray]:
+    """The walker's x and z."""
     values, errors = walker.at(walker.alpha)
-    load_sizes = form.load_sizes @ (1, walker.alpha)
-    load = load_sizes.max(initial=0)
-    x, w = _split(walker.basis, np.where(values > np.minimum(errors, 1e-14 * load), values, 0))
-    actual = form.matrix @ x + form.loads @ (1, walker.alpha)
-    excess = np.where(walker.basis.active, abs(actual), -actual)
-    sizes = form.magnitudes @ x + load_sizes
-    if load and score(excess, sizes, load).max(initial=0) > DEFAULT_TOL:
-        raise ArithmeticError(_INACCURATE.format(walker.alpha))
-    return form.point(x, w)
+    noise = 1e-14 * (form.load_sizes @ (1, walker.alpha)).max(initial=0)
+    x, w = _split(walker.basis, np.where(values > np.minimum(errors, noise), values, 0))
+    return x, form.point(x, w)
+
+
+def _check_piece(form: StandardForm, *ends: tuple[FloatArray, tuple[float, float]]) -> None:
+    """Each end is an x with the weights of q and p. All must be complementary on one support."""
+    active = np.any([x > 0 for x, _ in ends], axis=0)
+    for x, weights in ends:
+        load_sizes = form.load_sizes @ weights
+        w = form.matrix @ x + form.loads @ weights
+        sizes, load = form.magnitudes @ x + load_sizes, load_sizes.max(initial=0)
+        residuals = score(np.where(active, abs(w), -w), sizes, load or x.max(initial=0) or 1)
+        if residuals.max(initial=0) > DEFAULT_TOL:
+            raise LostAccuracy
 
 
 def _differ(a: FloatArray, b: FloatArray) -> bool:

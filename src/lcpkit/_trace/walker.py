@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from lcpkit._trace.basis import Basis, Values
+from lcpkit._trace.basis import Basis, LostAccuracy, Values
 from lcpkit._types import FloatArray
 
 
@@ -80,10 +80,20 @@ class Walker:
                 self._take(basis.exchanged(i))
                 continue
             row = basis.row(i)
-            if not (row > 0).any():  # the row is a Farkas vector for every larger alpha
+            if not (row > 0).any():
+                self._check_end(i, row)
                 return False
             self._take(basis.exchanged(i, self._blocking(i, column, row)))
         return True
+
+    def _check_end(self, i: int, row: FloatArray) -> None:
+        """A row that nothing raises must give a Farkas vector for every larger alpha."""
+        matrix, y = self.basis.matrix, np.where(self.basis.active, -row, 0)
+        if not self.basis.active[i]:
+            y[i] = 1
+        rising = matrix.T @ y > 1e-12 * (abs(matrix).T @ y + 1e-4 * y.max())
+        if rising.any() or not self._loads[:, 1] @ y < 0:
+            raise LostAccuracy
 
     def _blocking(self, i: int, column: FloatArray, row: FloatArray) -> int:
         """A zero pivot lets the point slide at this alpha: the variable that stops it."""
