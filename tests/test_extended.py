@@ -234,6 +234,20 @@ def test_a_square_problem_agrees_with_lcp(family):
     assert result.z == pytest.approx(solve(M, q).z, abs=1e-9) and (result.z >= 0).all()
 
 
+@pytest.mark.parametrize("disguise", ["bounds", "basis"])
+def test_a_square_problem_that_is_not_monotone_needs_no_search(disguise):
+    rng = np.random.default_rng(0)
+    M, q = rng.random((60, 60)) + 0.01, rng.standard_normal(60)  # strictly copositive
+    bounds = np.diag(rng.choice([-3, 2], 60))[rng.permutation(60)]
+    change = bounds if disguise == "bounds" else rng.standard_normal((60, 60))
+    shift = rng.standard_normal(60)
+    z, w = (change, shift), (M @ change, M @ shift + q)
+    stated = Stated(*w, *z) if disguise == "bounds" else Stated(*z, *w)
+    result = stated.problem().solve()
+    stated.assert_verdict(result)
+    assert result.method != "branch"
+
+
 def test_a_large_sparse_problem_stays_sparse():
     M, q = obstacle(40)
     problem = ExtendedLCP(sp.eye_array(1600), np.zeros(1600), M, q)

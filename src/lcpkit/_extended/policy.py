@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 
-from lcpkit._extended import convex, faces, interior, projection
+from lcpkit._extended import convex, faces, interior, projection, square
 from lcpkit._extended.attempt import Attempt
 from lcpkit._extended.system import ExtendedSystem
 from lcpkit._kernels.solution import Solution
@@ -33,6 +33,7 @@ def solve(system: ExtendedSystem, settings: Settings) -> Solution:
 def _auto(attempt: Attempt) -> Solution:
     system = attempt.system
     faces.pivot(attempt, attempt.start)
+    square.solve_as_lcp(attempt)
     gap = None if attempt.finished else convex.convex_gap(system)
     if gap is not None:
         interior.approach(attempt, gap)
