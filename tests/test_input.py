@@ -86,6 +86,7 @@ SPARSE_FORMS = [
 
 def assert_same_answer_and_input(**changes):
     arguments = {"M": M, "q": Q, "upper": UPPER} | changes
+    np.shape(arguments["q"]), np.asarray(arguments["M"])  # pandas fills its caches on first use
     before = pickle.dumps(arguments)
     one_call, by_class = lcpkit.solve(**arguments), lcpkit.LCP(**arguments).solve()
     assert pickle.dumps(arguments) == before

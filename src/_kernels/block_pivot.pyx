@@ -193,7 +193,8 @@ cdef Outcome proximal_pivot(Workspace* ws, double shift) noexcept nogil:
                 return SINGULAR
             start_at(ws, ws.centre, False)
             continue
-        found, moved, reach = find_violations(ws, shift, True), distance_moved(ws), largest(ws.n, ws.z)
+        found = find_violations(ws, shift, True)
+        moved, reach = distance_moved(ws), largest(ws.n, ws.z)
         if not reach < 1e12:
             return DIVERGED
         error = found.worst + shift * moved

@@ -2,98 +2,123 @@
 
 from libc.math cimport INFINITY, fabs
 
-from lcpkit._kernels.vector cimport add_sized_dots, add_sized_product, clip, fill, largest
+from lcpkit._kernels.vector cimport add_sized_dots, add_sized_product, fill, largest
 from lcpkit._kernels.verdict cimport (Refutation, Verdict, add_column, is_idle, is_refuted,
-                                      judge, judge_pair, multiplier_allowed, row_residual)
+                                      judge_pair, multiplier_allowed)
 from lcpkit._kernels.workspace cimport column, inverse
+
+
+cdef extern from "vector.h" nogil:
+    void find_wrong "lcpkit_find_wrong"(Py_ssize_t length, const double* z, const double* lower,
+                                        const double* upper, const double* w, double* out) noexcept
+    void unscale "lcpkit_unscale"(Py_ssize_t length, const double* z, const double* scale,
+                                  const double* lower, const double* upper, double* out) noexcept
 
 cdef double HUGE_ROW = 1e7      # times the load: the rounding of such a row is no longer slight
 cdef double NEGLIGIBLE = 1e-9   # times the largest z
 
 
-cdef void find_loads(Workspace* ws, const double* w, double* loads) noexcept nogil:
-    """The `load` of verdict.pxd for each row.
+cdef inline double find_loads(Workspace* ws, const double* wrong) noexcept nogil:
+    """Put the `load` of verdict.pxd for each part in ws.part_figures; their units may differ.
 
-    It is that of the row's own part, since parts need not share their units. However the scaling
-    went, it cannot lift the floor of a row above the largest row in the caller's units.
+    Returns the size of the largest row that is not idle, in the caller's units.
     """
     cdef Py_ssize_t i, j, part
     cdef double* load = ws.part_figures
-    cdef double* reach = load + ws.parts
-    cdef double z, scaled, counts, callers = 0
-    cdef bint at_lower, at_upper
-    fill(2 * ws.parts, 0, load)
-    for j in range(ws.n):
-        z, part = ws.trial.z[j], ws.part[ws.m + j]
-        scaled = fabs(z) * inverse(ws.column_scale[j])
-        at_lower, at_upper = z <= ws.given.lower[j], z >= ws.given.upper[j]
-        reach[part] = max(reach[part], scaled)
-        load[part] = max(load[part], scaled * (at_lower | at_upper))
-        for i in range(ws.starts[j], ws.starts[j + 1]):
-            counts = not is_idle(w[i], ws.size[i], at_lower | ws.vertical, at_upper)
-            load[ws.part[i]] = max(load[ws.part[i]], counts * fabs(ws.q[i]))
-            callers = max(callers, counts * ws.size[i] * inverse(ws.row_scale[i]))
+    cdef double z, counts, callers = 0
+    for part in range(ws.parts):
+        load[part] = 0
     for i in range(ws.m):
-        loads[i] = min(load[ws.part[i]] or reach[ws.part[i]], 1e3 * callers * ws.row_scale[i])
+        counts = not is_idle(-wrong[i], ws.size[i], True, False)
+        load[ws.part[i]] = max(load[ws.part[i]], counts * fabs(ws.q[i]))
+        callers = max(callers, counts * ws.size[i] * inverse(ws.row_scale[i]))
+    for j in range(ws.n):
+        z = ws.trial.z[j]
+        if (z != 0) & ((z <= ws.given.lower[j]) | (z >= ws.given.upper[j])):
+            part = ws.part[ws.m + j]
+            load[part] = max(load[part], fabs(z) * inverse(ws.column_scale[j]))
+    for part in range(ws.parts):
+        if load[part] == 0:
+            reach_as_load(ws)
+            break
+    return callers
 
 
-cdef inline double excess(const Workspace* ws, Py_ssize_t i, const double* w) noexcept nogil:
-    """How far row i is on the wrong side at the trial point, for its size."""
-    cdef Py_ssize_t k, j = ws.block[ws.first_w + i]
-    cdef double wrong = -w[i] if ws.trial.z[j] < ws.given.upper[j] else 0
-    if ws.trial.z[j] > ws.given.lower[j] and w[i] > 0:
-        for k in range(ws.starts[j], ws.starts[j + 1]):
-            if k != i and w[k] <= ws.tol * ws.size[k]:
-                return 0
-        wrong = w[i]
-    return wrong - ws.tol * ws.size[i]
+cdef void reach_as_load(Workspace* ws) noexcept nogil:
+    cdef Py_ssize_t j, part
+    cdef double* load = ws.part_figures
+    cdef double* reach = load + ws.parts
+    fill(ws.parts, 0, reach)
+    for j in range(ws.n):
+        part = ws.part[ws.m + j]
+        reach[part] = max(reach[part], fabs(ws.trial.z[j]) * inverse(ws.column_scale[j]))
+    for part in range(ws.parts):
+        load[part] = load[part] or reach[part]
 
 
-cdef void judge_rows(const Workspace* ws, Verdict* verdict, Py_ssize_t j, const double* w,
-                     const double* loads) noexcept nogil:
-    """`judge_block`, for rows that may lie in different parts."""
-    cdef Py_ssize_t i, least = ws.starts[j]
-    for i in range(ws.starts[j], ws.starts[j + 1]):
-        judge(verdict, -w[i], INFINITY, ws.size[i], loads[i])
-        if (row_residual(w[i], ws.size[i], loads[i])
-                < row_residual(w[least], ws.size[least], loads[least])):
-            least = i
-    judge_pair(verdict, away(ws.trial.z[j], inverse(ws.column_scale[j])), INFINITY, w[least],
-               ws.size[least], loads[least])
+cdef inline double load_of(const Workspace* ws, Py_ssize_t i, double callers) noexcept nogil:
+    """However the scaling went, it cannot lift a row's floor above the caller's largest row."""
+    return min(ws.part_figures[ws.part[i]], 1e3 * callers * ws.row_scale[i])
+
+
+cdef void find_wrong_in_blocks(const Workspace* ws, const double* w, double* wrong) noexcept nogil:
+    """Every w must be nonnegative, and where z is positive the nearest to zero must be zero."""
+    cdef Py_ssize_t i, j, least
+    for j in range(ws.n):
+        least = ws.starts[j]
+        for i in range(ws.starts[j], ws.starts[j + 1]):
+            wrong[i] = -w[i]
+            if w[i] * (ws.size[least] + 1e-5) < w[least] * (ws.size[i] + 1e-5):
+                least = i
+        if ws.trial.z[j] > 0:
+            wrong[least] = fabs(w[least])
 
 
 cdef void judge_trial(Workspace* ws) noexcept nogil:
-    """Work out w and the verdict at ws.trial.z. Leaves the scaled w in scratch[7]."""
-    cdef Py_ssize_t i, j, m = ws.m, n = ws.n
+    """Work out w and the verdict at ws.trial.z.
+
+    Leaves in scratch[7] how far each row is on the wrong side, in scaled units.
+    """
+    cdef Py_ssize_t i, j, c, m = ws.m, n = ws.n, count = 0
     cdef const double* z = ws.trial.z
-    cdef double* w = ws.scratch[7]
-    cdef double* loads = ws.scratch[6]
-    cdef double load, scale
+    cdef double* w = ws.scratch[6]
+    cdef double* wrong = ws.scratch[7]
+    cdef double* size = ws.size
+    cdef Py_ssize_t* doubtful = ws.tied
+    cdef double load, scale, callers, above, below
     cdef Verdict verdict = Verdict(0, 0)
     cdef bint huge = False, floored = False
     for i in range(m):
-        ws.trial.w[i], ws.size[i] = ws.given.q[i], fabs(ws.given.q[i])
+        ws.trial.w[i], size[i] = ws.given.q[i], fabs(ws.given.q[i])
     if ws.given.by_rows:
-        add_sized_dots(n, m, ws.given.matrix, n, z, ws.trial.w, ws.size)
+        add_sized_dots(n, m, ws.given.matrix, n, z, ws.trial.w, size)
     else:
-        add_sized_product(m, n, ws.given.matrix, m, z, ws.trial.w, ws.size)
+        add_sized_product(m, n, ws.given.matrix, m, z, ws.trial.w, size)
     for i in range(m):
-        w[i] = ws.trial.w[i] * ws.row_scale[i]
-        ws.size[i] *= ws.row_scale[i]
-    find_loads(ws, w, loads)
+        w[i], size[i] = ws.trial.w[i] * ws.row_scale[i], size[i] * ws.row_scale[i]
+    if ws.vertical:
+        find_wrong_in_blocks(ws, w, wrong)
+    else:
+        find_wrong(n, z, ws.given.lower, ws.given.upper, w, wrong)
+    callers = find_loads(ws, wrong)
 
-    for j in range(n):
-        i, scale = ws.starts[j], inverse(ws.column_scale[j])
-        if ws.vertical:
-            judge_rows(ws, &verdict, j, w, loads)
-        else:
-            judge_pair(&verdict, away(z[j] - ws.given.lower[j], scale),
-                       away(ws.given.upper[j] - z[j], scale), w[i], ws.size[i],
-                       loads[i])
+    # Which rows are slack is a coin toss, so they are set aside without a branch.
     for i in range(m):
-        load = loads[i]
-        huge |= ws.size[i] > HUGE_ROW * load and fabs(w[i]) < ws.tol * ws.size[i]
-        floored |= excess(ws, i, w) > 0
+        j = ws.block[ws.first_w + i]
+        doubtful[count] = i
+        count += ((not wrong[i] < -1e-15 * size[i])
+                  | (z[j] < ws.given.lower[j]) | (z[j] > ws.given.upper[j]))
+    for c in range(count):
+        i = doubtful[c]
+        j = ws.block[ws.first_w + i]
+        load, scale = load_of(ws, i, callers), inverse(ws.column_scale[j])
+        above = away(z[j] - ws.given.lower[j], scale)
+        below = away(ws.given.upper[j] - z[j], scale)
+        if ws.vertical and above > 0 and wrong[i] < 0:  # this row is not its block's zero
+            above = 0
+        judge_pair(&verdict, above, below, w[i], size[i], load)
+        huge |= size[i] > HUGE_ROW * load
+        floored |= wrong[i] > ws.tol * size[i]
     if largest(m, ws.trial.w) == INFINITY:
         verdict = Verdict(INFINITY, INFINITY)
     ws.trial.residual, ws.trial.strict, ws.trial.huge = verdict.residual, verdict.strict, huge
@@ -114,9 +139,7 @@ cdef bint clear_noise(Workspace* ws, const double* z) noexcept nogil:
     for j in range(ws.n):
         ws.trial.z[j] = z[j]
     for i in range(ws.m):
-        ws.scratch[6][i] = ws.size[i] <= ws.n * negligible and excess(ws, i, ws.scratch[7]) > 0
-    for i in range(ws.m):
-        if ws.scratch[6][i]:
+        if ws.size[i] <= ws.n * negligible and ws.scratch[7][i] > ws.tol * ws.size[i]:
             for j in range(ws.n):
                 if (0 < fabs(ws.trial.z[j]) <= negligible * ws.column_scale[j]
                         and column(ws, j)[i] != 0 and ws.lower[j] <= 0 <= ws.upper[j]):
@@ -139,14 +162,8 @@ cdef bint verify(Workspace* ws) noexcept nogil:
 
     A solution that is not sharp keeps the promise of `solved`, but is worth improving on.
     """
-    cdef Py_ssize_t j
-    cdef double z
     cdef const double* checked
-    for j in range(ws.n):
-        z = ws.z[j] * ws.column_scale[j] + 0.0
-        z = ws.given.lower[j] if ws.z[j] <= ws.lower[j] else z
-        z = ws.given.upper[j] if ws.z[j] >= ws.upper[j] else z
-        ws.trial.z[j] = clip(z if fabs(z) < INFINITY else 0, ws.given.lower[j], ws.given.upper[j])
+    unscale(ws.n, ws.z, ws.column_scale, ws.given.lower, ws.given.upper, ws.trial.z)
     for _ in range(4):
         judge_trial(ws)
         checked = ws.trial.z

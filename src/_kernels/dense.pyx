@@ -13,6 +13,8 @@ from lcpkit._kernels.vector cimport copy, fill, largest
 from lcpkit._kernels.workspace cimport (COTTLE_DANTZIG, RUNNING, Method, Outcome, Workspace,
                                         create, destroy)
 
+import numpy as np
+
 from lcpkit._kernels.report import METHODS
 
 cnp.import_array()
@@ -75,7 +77,7 @@ def measure(matrix, q, lower, upper, starts, z):
     """w at z, with the `residual` and `strict` figures of verdict.pxd."""
     cdef Loaded loaded = Loaded(matrix, q, lower, upper, starts)
     cdef Workspace* ws = loaded.ws
-    z = cnp.PyArray_FROM_OTF(z, cnp.NPY_DOUBLE, cnp.NPY_ARRAY_CARRAY_RO | cnp.NPY_ARRAY_ENSUREARRAY)
+    z = np.require(z, np.float64, "CAE")
     copy(ws.n, required(z, ws.n), ws.trial.z)
     check.judge_trial(ws)
     return frozen_copy(ws.trial.w, ws.m), ws.trial.residual, ws.trial.strict
@@ -84,7 +86,7 @@ def measure(matrix, q, lower, upper, starts, z):
 def refutes(matrix, q, lower, upper, starts, y):
     """Whether y is a Farkas vector."""
     cdef Loaded loaded = Loaded(matrix, q, lower, upper, starts)
-    y = cnp.PyArray_FROM_OTF(y, cnp.NPY_DOUBLE, cnp.NPY_ARRAY_CARRAY_RO | cnp.NPY_ARRAY_ENSUREARRAY)
+    y = np.require(y, np.float64, "CAE")
     return check.refutes(loaded.ws, required(y, loaded.ws.m))
 
 

@@ -42,7 +42,7 @@ cdef Py_ssize_t first_violated(const Workspace* ws) noexcept nogil:
 cdef Outcome murty(Workspace* ws) noexcept nogil:
     """From the basis that is installed."""
     cdef Py_ssize_t j, leaving
-    cdef double rest
+    cdef double rest, step
     cdef CycleWatch watch = CycleWatch(0, 0)
     cdef Outcome outcome
     while True:
@@ -56,7 +56,8 @@ cdef Outcome murty(Workspace* ws) noexcept nogil:
         if outcome != RUNNING:
             return outcome
         rest = clip(ws.z[j], ws.lower[j], ws.upper[j]) if leaving == j else 0
-        pivot(ws, ws.choice[j], 1, leaving, (rest - ws.value[leaving]) / ws.direction[leaving], rest)
+        step = (rest - ws.value[leaving]) / ws.direction[leaving]
+        pivot(ws, ws.choice[j], 1, leaving, step, rest)
         ws.choice[j] = leaving
         if has_cycled(&watch, ws.signature):
             return SOLVED if settle(ws) == SOLVED else CYCLED

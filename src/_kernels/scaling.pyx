@@ -8,14 +8,23 @@ from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport int64_t, uint64_t
 
 from lcpkit._kernels.vector cimport (add_product, add_sized_dots, add_sized_product, clip,
-                                     count_nonzero, fill, largest, padded)
+                                     fill, largest, padded)
 from lcpkit._kernels.workspace cimport Bits, column, inverse
+
+
+cdef extern from "vector.h" nogil:
+    double scale_columns "lcpkit_scale_columns"(
+        Py_ssize_t length, Py_ssize_t count, const double* source, Py_ssize_t row_step,
+        Py_ssize_t column_step, const double* rows, const double* columns, double* out,
+        Py_ssize_t stride, Py_ssize_t* nonzeros) noexcept
 
 cdef enum:
     TILE = 32                   # columns copied together, so that transposing stays in the cache
     CHOLESKY_FROM = 128
     BALANCING_ROUNDS = 40
     LARGEST_BALANCED_ENTRY = 16
+
+cdef double SMALLEST_SCALE = 2.0 ** -1020, LARGEST_SCALE = 2.0 ** 1020
 
 
 cdef inline int64_t exponent(double x) noexcept nogil:
@@ -48,27 +57,15 @@ cdef bint is_symmetric(const double* matrix, Py_ssize_t n) noexcept nogil:
 
 cdef double copy_scaled(Workspace* ws, Py_ssize_t* nonzeros) noexcept nogil:
     """Fill ws.matrix with the balanced matrix; return its largest entry."""
-    cdef Py_ssize_t m = ws.m, n = ws.n, tile, end = 0, band, i, j
-    cdef const double* source = ws.given.matrix
-    cdef const double* rows = ws.balance
-    cdef double* target
-    cdef double scale, peak = 0
+    cdef Py_ssize_t m = ws.m, n = ws.n, tile, end = 0
+    cdef double peak = 0
     nonzeros[0] = 0
     while end < n:
         tile, end = end, min(end + TILE, n)
-        if ws.given.by_rows:
-            for band in range(0, m, 16):
-                for j in range(tile, end):
-                    target, scale = column(ws, j), ws.balance[m + j]
-                    for i in range(band, min(band + 16, m)):
-                        target[i] = source[i * n + j] * rows[i] * scale
-        else:
-            for j in range(tile, end):
-                target, scale = column(ws, j), ws.balance[m + j]
-                for i in range(m):
-                    target[i] = source[j * m + i] * rows[i] * scale
-        peak = max(peak, largest((end - tile) * ws.stride, column(ws, tile)))
-        nonzeros[0] += count_nonzero((end - tile) * ws.stride, column(ws, tile))
+        peak = max(peak, scale_columns(
+            m, end - tile, ws.given.matrix + (tile if ws.given.by_rows else tile * m),
+            n if ws.given.by_rows else 1, 1 if ws.given.by_rows else m, ws.balance,
+            ws.balance + m + tile, column(ws, tile), ws.stride, nonzeros))
     return peak
 
 
@@ -220,14 +217,8 @@ cdef bint scale_matrix(Workspace* ws, bint lightly) noexcept nogil:
 
 
 cdef bint load_matrix(Workspace* ws, const double* matrix, bint by_rows) noexcept nogil:
-    cdef Py_ssize_t j
     ws.symmetric = ws.m == ws.n > CHOLESKY_FROM and is_symmetric(matrix, ws.n)
     ws.given.matrix, ws.given.by_rows = matrix, by_rows and not ws.symmetric
-    if ws.n <= TILE:
-        fill(ws.stride * ws.n, 0, ws.matrix)
-    else:
-        for j in range(ws.n):
-            fill(ws.stride - ws.m, 0, column(ws, j) + ws.m)
     fill(ws.stride, 0, column(ws, ws.n))
     return scale_matrix(ws, False)
 
@@ -269,29 +260,42 @@ cdef void choose_units(Workspace* ws, double* unit) noexcept nogil:
         unit[part] = power_of_two(-exponent(unit[part])) if unit[part] > 0 else 1
 
 
+cdef inline double plain_unit(const Workspace* ws) noexcept nogil:
+    """What `choose_units` gives for a single part whose origin is zero; 0 for any other problem."""
+    cdef Py_ssize_t i
+    cdef double worst = 0
+    cdef bint plain = ws.parts == 1
+    for i in range(ws.n):
+        plain &= (ws.given.lower[i] == 0) & (ws.given.upper[i] > 0)
+    if not plain:
+        return 0
+    for i in range(ws.m):
+        worst = max(worst, -ws.given.q[i] * ws.balance[i])
+    return power_of_two(-exponent(worst)) if worst > 0 else 1
+
+
 cdef bint load_problem(Workspace* ws, const double* q, const double* lower,
                        const double* upper) noexcept nogil:
     cdef Py_ssize_t i, j, m = ws.m
     cdef double* unit = ws.part_figures
     cdef double shrink
     cdef bint valid = largest(m, q) < INFINITY
-    for j in range(ws.n):
-        valid &= (lower[j] <= upper[j]) & (lower[j] < INFINITY) & (upper[j] > -INFINITY)
-    if not valid:
-        return False
     ws.given.q, ws.given.lower, ws.given.upper = q, lower, upper
-    choose_units(ws, unit)
+    unit[0] = plain_unit(ws)
+    if not unit[0]:
+        for j in range(ws.n):
+            valid &= (lower[j] <= upper[j]) & (lower[j] < INFINITY) & (upper[j] > -INFINITY)
+        choose_units(ws, unit)
     # The limits only bite where the solution is itself beyond the range of a float.
     for i in range(m):
-        ws.row_scale[i] = power_of_two(exponent(ws.balance[i]) + exponent(unit[ws.part[i]]))
+        ws.row_scale[i] = clip(ws.balance[i] * unit[ws.part[i]], SMALLEST_SCALE, LARGEST_SCALE)
         ws.q[i] = clip(q[i] * ws.row_scale[i], -1e300, 1e300)
     for j in range(ws.n):
-        ws.column_scale[j] = power_of_two(exponent(ws.balance[m + j])
-                                          - exponent(unit[ws.part[m + j]]))
-        shrink = inverse(ws.column_scale[j])
-        ws.lower[j] = min(lower[j] * shrink, 1e300)
-        ws.upper[j] = max(upper[j] * shrink, -1e300)
-    return True
+        shrink = clip(inverse(ws.balance[m + j]) * unit[ws.part[m + j]], SMALLEST_SCALE,
+                      LARGEST_SCALE)
+        ws.column_scale[j] = inverse(shrink)
+        ws.lower[j], ws.upper[j] = min(lower[j] * shrink, 1e300), max(upper[j] * shrink, -1e300)
+    return valid
 
 
 cdef void rescale(Workspace* ws, bint lightly) noexcept nogil:

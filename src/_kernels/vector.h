@@ -51,10 +51,34 @@ LCPKIT_DISPATCHED static double lcpkit_largest(ptrdiff_t length, const double *x
     return LCPKIT_MAX(LCPKIT_MOST(most), rest);
 }
 
-LCPKIT_DISPATCHED static ptrdiff_t lcpkit_count_nonzero(ptrdiff_t length, const double *x) {
-    ptrdiff_t count = 0;
-    for (ptrdiff_t i = 0; i < length; i++) count += x[i] != 0;
-    return count;
+/* out = rows[:, None] * source * columns, and zero below that to the end of each cache line.
+   Adds to the count of nonzeros, and returns what lcpkit_largest would. */
+LCPKIT_DISPATCHED static double lcpkit_scale_columns(
+    ptrdiff_t length, ptrdiff_t count, const double *source, ptrdiff_t row_step,
+    ptrdiff_t column_step, const double *rows, const double *columns, double *LCPKIT_ONLY out,
+    ptrdiff_t stride, ptrdiff_t *nonzeros) {
+    double most[8] = {0}, found[8] = {0};
+    for (ptrdiff_t i = 0; i < length; i += 8) {
+        const double *starts[8];
+        double scales[8];
+        for (ptrdiff_t k = 0; k < 8; k++) {
+            starts[k] = source + (i + k < length ? i + k : i) * row_step;
+            scales[k] = i + k < length ? rows[i + k] : 0;
+        }
+        for (ptrdiff_t j = 0, at = 0; j < count; j++, at += column_step) {
+            double scale = columns[j], *target = out + j * stride + i;
+#pragma omp simd
+            for (int k = 0; k < 8; k++) {
+                double entry = starts[k][at] * scales[k] * scale;
+                double size = fabs(entry) < INFINITY ? fabs(entry) : INFINITY;
+                target[k] = entry;
+                most[k] = LCPKIT_MAX(size, most[k]);
+                found[k] += entry != 0 ? 1.0 : 0.0;
+            }
+        }
+    }
+    *nonzeros += (ptrdiff_t)LCPKIT_TOTAL(found);
+    return LCPKIT_MOST(most);
 }
 
 /* Runs BODY on the columns of nonzero weight, four at a time: a[0..3] weighted by x[0..3]. */
@@ -179,6 +203,31 @@ LCPKIT_DISPATCHED static double lcpkit_overshoot(ptrdiff_t length, const double 
         }
     }
     return LCPKIT_MOST(most);
+}
+
+/* out = how far w is on the side that z does not allow; negative where it is slack. */
+LCPKIT_DISPATCHED static void lcpkit_find_wrong(ptrdiff_t length, const double *z,
+                                                const double *lower, const double *upper,
+                                                const double *w, double *LCPKIT_ONLY out) {
+#pragma omp simd simdlen(4)
+    for (ptrdiff_t i = 0; i < length; i++) {
+        double force = w[i], rising = z[i] < upper[i] ? -force : -INFINITY;
+        double falling = z[i] > lower[i] ? force : -INFINITY;
+        out[i] = LCPKIT_MAX(rising, falling);
+    }
+}
+
+/* out = clip(z * scale, lower, upper), with zero for a product that is not finite. */
+LCPKIT_DISPATCHED static void lcpkit_unscale(ptrdiff_t length, const double *z, const double *scale,
+                                             const double *lower, const double *upper,
+                                             double *LCPKIT_ONLY out) {
+#pragma omp simd simdlen(4)
+    for (ptrdiff_t i = 0; i < length; i++) {
+        double x = z[i] * scale[i] + 0.0, low = lower[i], high = upper[i];
+        x = fabs(x) < INFINITY ? x : 0;
+        x = LCPKIT_MAX(x, low);
+        out[i] = x < high ? x : high;
+    }
 }
 
 LCPKIT_DISPATCHED static void lcpkit_eliminate(ptrdiff_t length, ptrdiff_t count,

@@ -6,7 +6,6 @@ cdef extern from "vector.h" nogil:
         Py_ssize_t length, double weight, const double* x, double* out) noexcept
     # max(abs(x)), which is infinite if an entry is NaN
     double largest "lcpkit_largest"(Py_ssize_t length, const double* x) noexcept
-    Py_ssize_t count_nonzero "lcpkit_count_nonzero"(Py_ssize_t length, const double* x) noexcept
     # out += A @ x, skipping the columns where x is zero
     void add_product "lcpkit_add_product"(
         Py_ssize_t length, Py_ssize_t count, const double* A, Py_ssize_t stride, const double* x,

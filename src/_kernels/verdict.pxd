@@ -29,10 +29,8 @@ cdef inline double row_residual(double excess, double size, double load) noexcep
         return INFINITY
     if rounding > 1e-3 * load:  # z is so large that the product drowns q
         return (max(excess, 0) + rounding) / load
-    if excess <= 0:
-        return 0
     if excess <= rounding:
-        return excess / (size + 1e-5 * load)
+        return max(excess / (size + 1e-5 * load), 0)
     return max(excess / (size + 1e-5 * load), (excess - rounding) / load)
 
 
@@ -52,7 +50,9 @@ cdef inline void judge_pair(Verdict* verdict, double above_lower, double below_u
     if above_lower < 0 or below_upper < 0:
         judge(verdict, -min(above_lower, below_upper), INFINITY, size, load)
         verdict.strict = INFINITY
-    if above_lower > 0 and not (w < 0 and below_upper > 0):
+    if min(above_lower, below_upper) > abs(w):  # the usual case, whichever sign w has
+        judge(verdict, abs(w), INFINITY, size, load)
+    elif above_lower > 0 and not (w < 0 and below_upper > 0):
         judge(verdict, w, above_lower, size, load)
     elif below_upper > 0:
         judge(verdict, -w, below_upper, size, load)

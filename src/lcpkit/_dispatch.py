@@ -6,12 +6,15 @@ import math
 import time
 from dataclasses import replace
 
+import numpy as np
+
 from lcpkit import _dense
 from lcpkit._input import as_dense
 from lcpkit._kernels.solution import Solution
 from lcpkit._kernels.status import Status
 from lcpkit._settings import SEARCH_SECONDS, Settings
 from lcpkit._system import System
+from lcpkit._types import Matrix
 
 # Each method, with the keys of its options.
 METHODS: dict[str, tuple[str, ...]] = {
@@ -60,13 +63,18 @@ def _as_dense(system: System) -> System:
     return replace(system, matrix=as_dense(system.matrix, "M")) if system.is_sparse else system
 
 
+def suits_dense_kernels(matrix: Matrix, method: str) -> bool:
+    """Whether this method runs on a dense copy of this matrix."""
+    return method not in _SPARSE_ONLY and (
+        isinstance(matrix, np.ndarray)
+        or method in _DENSE_ONLY
+        or (method in ("auto", "chandrasekaran") and math.prod(matrix.shape) <= _SMALL_ENTRIES)
+    )
+
+
 def _solve_directly(system: System, settings: Settings) -> Solution:
     method = settings.method
-    if method not in _SPARSE_ONLY and (
-        not system.is_sparse
-        or method in _DENSE_ONLY
-        or (method in ("auto", "chandrasekaran") and _entries(system) <= _SMALL_ENTRIES)
-    ):
+    if suits_dense_kernels(system.matrix, method):
         _dense.require_room(system, method)
         return _dense.solve(_as_dense(system), settings)
 
