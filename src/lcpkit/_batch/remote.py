@@ -14,7 +14,7 @@ from lcpkit._batch.local import WAKE_SECONDS, Advance, solve_here
 from lcpkit._batch.stack import Stack
 from lcpkit._settings import Settings
 
-_CHUNKS = 64  # an executor does not say how many workers it has
+_FEWEST_CHUNKS, _CHUNKS = 8, 64  # an executor does not say how many workers it has
 _LEAST_CHUNK_BYTES = 50_000  # less takes longer to send than to solve
 _MOST_CHUNK_BYTES = 4_000_000
 _ATTEMPTS = 2
@@ -42,10 +42,10 @@ def solve_chunk(
         return error
 
 
-def _chunk_length(stack: Stack, settings: Settings) -> int:
+def _chunk_length(stack: Stack) -> int:
     each = stack.bytes_each()
-    least = 1 if settings.method == "branch" else _LEAST_CHUNK_BYTES // each
-    return max(min(max(math.ceil(stack.count / _CHUNKS), least), _MOST_CHUNK_BYTES // each), 1)
+    wanted = max(stack.count / _CHUNKS, _LEAST_CHUNK_BYTES / each)
+    return max(math.ceil(min(wanted, stack.count / _FEWEST_CHUNKS, _MOST_CHUNK_BYTES / each)), 1)
 
 
 class _Dispatcher:
@@ -111,7 +111,7 @@ def solve_elsewhere(
     chunk_size: int | None,
 ) -> Ledger:
     dispatcher = _Dispatcher(stack, settings, workers, executor)
-    length = chunk_size or _chunk_length(stack, settings)
+    length = chunk_size or _chunk_length(stack)
     starts = range(0, stack.count, length)
     try:
         for start in starts:

@@ -33,7 +33,7 @@ class Stack:
 
     def system(self, index: int) -> System:
         matrix: Any = self.matrix if self._shares_matrix() else self.matrix[index]
-        return System(matrix, *(_row(x, index) for x in (self.q, self.lower, self.upper)))
+        return System(matrix, _row(self.q, index), _row(self.lower, index), _row(self.upper, index))
 
     def guess_for(self, index: int) -> FloatArray | None:
         return None if self.guess is None else _row(self.guess, index)
@@ -46,7 +46,7 @@ class Stack:
         return replace(self, count=stop - start, first=self.first + start, **parts)
 
     def aligned(self) -> Stack:
-        """The same, after a journey that may have left its arrays anywhere in a buffer."""
+        """The same, aligned and in C order, which arrays that have travelled may not be."""
         parts = {name: _in_c_order(x) for name, x in self._vectors().items()}
         if isinstance(self.matrix, np.ndarray):
             parts["matrix"] = _in_c_order(self.matrix)
@@ -71,7 +71,7 @@ def _row(vectors: FloatArray, index: int) -> FloatArray:
 
 
 def _in_c_order(array: FloatArray) -> FloatArray:
-    return np.require(array, requirements="CAE")
+    return np.require(array, requirements=("C", "ALIGNED"))
 
 
 def _require_finite(array: FloatArray, name: str, dimensions: int, first: int = 0) -> None:

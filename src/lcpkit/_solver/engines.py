@@ -16,7 +16,7 @@ from lcpkit._kernels.embedding.stepping import Stepper
 from lcpkit._kernels.solution import Solution
 from lcpkit._kernels.status import Status
 from lcpkit._settings import Settings, as_deadline
-from lcpkit._solver.recipe import is_compiled, kernel_keywords
+from lcpkit._solver.recipe import goes_to_dense_kernels, is_compiled, kernel_keywords
 from lcpkit._system import System
 from lcpkit._types import Data, FloatArray, Matrix
 
@@ -111,18 +111,27 @@ class DenseEngine(Engine):
 class SparseEngine(Engine):
     """The sparse methods, which keep the structure, the basis and its factorisation."""
 
+    _torn: bool  # a call was cut short, perhaps by Ctrl-C halfway through a factorisation
+
     def __init__(self, base: System, settings: Settings, time_limit: float | None) -> None:
         super().__init__(base, settings, time_limit)
-        self._matrix = _sparse_copy(base.matrix)
-        if settings.method in ("chandrasekaran", "gauss_seidel"):  # these depend on the bounds
-            self._require_fit(self._matrix)
+        self._matrix = self._adopt(base.matrix)
         self.reset()
+
+    def _adopt(self, matrix: Matrix) -> Matrix:
+        from scipy.sparse import csr_array
+
+        matrix = csr_array(matrix, copy=True)
+        # WarmSolver knows no bounds yet, and what these two can take depends on them.
+        if self.settings.method in ("chandrasekaran", "gauss_seidel"):
+            self._require_fit(matrix)
+        return matrix
 
     def solve(self, q: Data, lower: Data, upper: Data) -> Solution:
         step = self._read_step(q, lower, upper)
         if self._torn:
             self._warm.update(self._matrix)
-        self._torn = True  # until the factorisation is whole again, which Ctrl-C may prevent
+        self._torn = True
         result = self._warm.solve(*step)
         self._torn = False
         if result.status is _INCONCLUSIVE and self.settings.method == "auto":
@@ -130,7 +139,7 @@ class SparseEngine(Engine):
         return result
 
     def update(self, M: Data) -> None:
-        matrix = _sparse_copy(self._read_matrix(M))
+        matrix = self._adopt(self._read_matrix(M))
         self._torn = True
         self._warm.update(matrix)
         self._matrix, self._torn = matrix, False
@@ -175,26 +184,12 @@ class RestartingEngine(Engine):
         return self._matrix
 
 
-def _sparse_copy(matrix: Matrix) -> Matrix:
-    from scipy.sparse import csr_array
-
-    return csr_array(matrix, copy=True)
-
-
-def _goes_to_dense_kernels(base: System, method: str) -> bool:
-    return method not in _dispatch._SPARSE_ONLY and (
-        not base.is_sparse
-        or method in _dispatch._DENSE_ONLY
-        or (method in ("auto", "chandrasekaran") and base.size**2 <= _dispatch._SMALL_ENTRIES)
-    )
-
-
 def new_engine(base: System, settings: Settings, time_limit: float | None) -> Engine:
     """The engine that keeps the most, among those that run the method as `solve` would."""
     method = settings.method
     if method == "branch":
         return RestartingEngine(base, settings, time_limit)
-    if not _goes_to_dense_kernels(base, method):
+    if not goes_to_dense_kernels(base.matrix, method):
         plain = time_limit is None and not settings.options
         return (SparseEngine if plain else RestartingEngine)(base, settings, time_limit)
     _dense.require_room(base, method)
