@@ -16,11 +16,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from checker import assert_refutes, assert_solves
 from numpy.testing import assert_allclose
 
 import lcpkit
 from benchmarks import families
+from checker import assert_refutes, assert_solves
 from lcpkit import capi
 
 TESTS = Path(__file__).resolve().parent
