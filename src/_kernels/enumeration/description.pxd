@@ -42,4 +42,4 @@ cdef class Description:
     cdef Side gather(self, Py_ssize_t row, double sign, Py_ssize_t* rays) noexcept nogil
     cdef void take_row(self, Py_ssize_t row) noexcept nogil
     cdef void record(self) noexcept nogil
-    cdef void describe(self) noexcept nogil
+    cdef bint advance(self, Py_ssize_t rows) noexcept nogil

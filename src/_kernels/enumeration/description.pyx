@@ -234,10 +234,13 @@ cdef class Description:
                         self.found.record(self.support_of(ray), -1)
                         break
 
-    cdef void describe(self) noexcept nogil:
-        self.start()
-        while self.pending_count and not self.budget.clock.stopped:
+    cdef bint advance(self, Py_ssize_t rows) noexcept nogil:
+        """After `start`, take so many rows; after the last, record the rays and return True."""
+        while self.pending_count and rows and not self.budget.clock.stopped:
             self.take_row(self.choose_row())
-        if not self.budget.clock.stopped:
-            self.record()
+            rows -= 1
+        if self.pending_count or self.budget.clock.stopped:
+            return False
+        self.record()
         self.tableau.load(self.face)
+        return not self.budget.clock.stopped

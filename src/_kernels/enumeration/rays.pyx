@@ -121,8 +121,8 @@ cdef class Rays:
             contradict(self.budget)
         for i in range(self.tableau.m):  # an unknown on a bound is exactly on it
             j, row = self.tableau.lone[i], self.tableau.rows + i * self.tableau.breadth
-            if (j >= 0 and self.tableau.kind[j] == FREE and self.tableau.kind[n + i] != FREE
-                    and not has(support, n + i)):
+            if (j >= 0 and (self.tableau.kind[j] == FREE or has(support, j))
+                    and self.tableau.kind[n + i] != FREE and not has(support, n + i)):
                 point[j] = -row[n] / row[j] if column == n else 0
         for j in range(n):
             point[j] = ldexp(point[j], self.tableau.exponent[j] - self.tableau.exponent[moving]) + 0

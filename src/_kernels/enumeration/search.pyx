@@ -239,7 +239,8 @@ cdef class Search:
                                     and self.offer_vertex() == EMPTY):
             choice = self.choose()
         if choice == LEAF and not self.first:
-            self.description.describe()
+            self.description.start()
+            self.description.advance(self.tableau.m)
         elif choice == LEAF:
             self.offer_vertex()
         if self.budget.clock.stopped or choice == NARROWED:
@@ -259,15 +260,21 @@ cdef class Search:
                 nodes -= 1
         self.tableau.propagate_failure()
 
-    def describe(self, double seconds, bint poll_signals):
-        """Run double description on the whole problem; return the ray counts after each row."""
+    def describe(self, double seconds, bint poll_signals, Py_ssize_t rows):
+        """Instead of searching, take more rows by double description; return the ray counts."""
+        cdef Description description = self.description
+        if description is None or not self.open or rows < 1:
+            raise ValueError("there is nothing to describe")
         with nogil:
             self.prepare(seconds, poll_signals)
-            evict_zeros(self.tableau)
-            self.description.describe()
+            if description.steps == 0:
+                evict_zeros(self.tableau)
+                description.start()
+            self.open = not description.advance(rows)
         self.tableau.propagate_failure()
-        self.open = self.budget.clock.stopped
-        return [self.description.history[k] for k in range(self.description.steps)]
+        rows = description.steps + description.pending_count
+        self.done = description.steps / <double>max(1, rows)
+        return [description.history[k] for k in range(description.steps)]
 
     def refute(self, double seconds, bint poll_signals):
         """Before any search: the basic variable whose row shows infeasibility, or -1."""

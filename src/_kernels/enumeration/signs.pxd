@@ -8,7 +8,9 @@ cdef class CheckedTableau(Tableau):
     cdef readonly bint exact
     cdef bint out_of_range  # floating point cannot vouch for anything in this problem
     cdef bint wary          # a pivot has turned out to be zero, so all are settled first
-    cdef double leeway      # the relative uncertainty of the constants' column
+    cdef double leeway
+    cdef bint strict
+    cdef readonly bint borderline  # some entry was neither clearly zero nor clearly not
     cdef double* sensitivity  # of each entry in the column last measured
     cdef Buffer units
 

@@ -11,7 +11,10 @@ class CheckedTableau(Tableau):
         referee: object,
         row_bits: list[int] | None,
         leeway: float,
+        strict: bool,
     ) -> None: ...
+    @property
+    def borderline(self) -> bool: ...
     @property
     def stopped(self) -> bool: ...
     @property

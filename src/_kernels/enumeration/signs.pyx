@@ -11,12 +11,13 @@ from libc.math cimport INFINITY, fabs, ldexp, log2
 from libc.string cimport memset
 
 from lcpkit._kernels.clock cimport must_stop, raise_interrupt
-from lcpkit._kernels.enumeration.budget cimport release, reserve
+from lcpkit._kernels.enumeration.budget cimport contradict, release, reserve
 from lcpkit._kernels.enumeration.loops cimport absolute_sum, accumulate, accumulate_twice
 from lcpkit._kernels.enumeration.tableau cimport Basis, column_of, is_live
 
 cdef double ROUNDING = 4 * DBL_EPSILON  # what a few operations leave in the caller's data
 cdef double NEGLIGIBLE = 1e-10  # no larger share of a column counts as zero, however sensitive
+cdef double VAGUE = 1e-7        # a column that rounding moves by this share has no sure zeros
 cdef double TINY = 1e-140       # products of larger numbers cannot underflow
 cdef double SAFE_PIVOT = 1e-6   # a larger share of a column cannot be rounding noise
 
@@ -30,14 +31,18 @@ cdef inline double largest_of(const double* x, Py_ssize_t length) noexcept nogil
 
 
 cdef class CheckedTableau(Tableau):
-    """With `row_bits`, the mode is exact, and row i times 2 ** row_bits[i] rounds integers."""
+    """With `row_bits`, the mode is exact, and row i times 2 ** row_bits[i] rounds integers.
+
+    Otherwise `leeway` may widen the relative uncertainty of the constants. If `strict`, it
+    widens that of all the data, and a borderline zero stops the enumeration.
+    """
 
     def __init__(self, matrix, constants, bytes kinds, double room, referee, row_bits,
-                 double leeway):
+                 double leeway, bint strict):
         cdef Py_ssize_t k
         Tableau.__init__(self, matrix, constants, kinds, room)
         self.referee, self.exact = referee, row_bits is not None
-        self.leeway = max(leeway, ROUNDING)
+        self.leeway, self.strict = max(leeway, ROUNDING), strict
         self.sensitivity = self.scratch + 4 * self.height
         if not self.exact:
             return
@@ -76,6 +81,8 @@ cdef class CheckedTableau(Tableau):
     def ray(self, Py_ssize_t variable, bint settled):
         """How the unknowns move with a nonbasic variable, in the caller's units."""
         cdef Py_ssize_t j
+        if not 0 <= variable <= self.scale or self.place[variable] >= 0:
+            raise ValueError("the variable must be nonbasic")
         while settled and not (self.settled[~self.place[variable]] or self.budget.clock.stopped):
             self.settle(~self.place[variable])
         self.propagate_failure()
@@ -103,7 +110,7 @@ cdef class CheckedTableau(Tableau):
         return y
 
     cdef double uncertainty(self, Py_ssize_t column) noexcept nogil:
-        return self.leeway if column == self.n else ROUNDING
+        return self.leeway if self.strict or column == self.n else ROUNDING
 
     cdef double measure(self, Py_ssize_t column) noexcept nogil:
         """Find the column's correction and sensitivity; return its relative residual.
@@ -165,10 +172,19 @@ cdef class CheckedTableau(Tableau):
     cdef void round_to_zero(self, Py_ssize_t column) noexcept nogil:
         cdef Py_ssize_t i
         cdef double* entries = column_of(self, column)
-        cdef double ceiling = NEGLIGIBLE * max(1, largest_of(entries, self.m))
+        cdef double size = max(1, largest_of(entries, self.m))
+        cdef bint vague = ROUNDING * largest_of(self.sensitivity, self.m) > VAGUE * size
+        cdef double reach
         for i in range(self.m):
-            if fabs(entries[i]) <= min(self.uncertainty(column) * self.sensitivity[i], ceiling):
+            reach = self.uncertainty(column) * self.sensitivity[i]
+            if not 0 < fabs(entries[i]) <= 4 * reach:
+                continue
+            # A borderline entry might be judged the other way from the next basis.
+            self.borderline |= vague or fabs(entries[i]) > min(reach, NEGLIGIBLE * size)
+            if fabs(entries[i]) <= min(reach, NEGLIGIBLE * size):
                 entries[i] = 0
+        if self.borderline and self.strict:
+            contradict(&self.budget)
 
     cdef bint prove_signs(self, Py_ssize_t column) noexcept nogil:
         """Whether each entry is far from zero, or is zero by the pattern or as an integer."""

@@ -2,6 +2,7 @@
 
 from libc.math cimport fabs
 
+from lcpkit._kernels.enumeration.bits cimport Word, scramble
 from lcpkit._kernels.enumeration.budget cimport contradict
 from lcpkit._kernels.enumeration.signs cimport CheckedTableau
 from lcpkit._kernels.enumeration.tableau cimport FREE, ZERO, column_of, is_live
@@ -82,9 +83,19 @@ cdef inline void evict_zeros(CheckedTableau tableau) noexcept nogil:
     """Make the variables that are fixed at zero nonbasic, except in rows that nothing moves."""
     cdef Py_ssize_t column, row = 0
     while row < tableau.m and not tableau.budget.clock.stopped:
-        column = steepest_column(tableau, row, 0) if tableau.kind[tableau.basic[row]] == ZERO else -1
+        column = -1
+        if tableau.kind[tableau.basic[row]] == ZERO:
+            column = steepest_column(tableau, row, 0)
         if column < 0 or tableau.try_exchange(row, column):
             row += 1
+
+
+cdef inline Word hash_of_basis(CheckedTableau tableau) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef Word total = 0
+    for i in range(tableau.m):
+        total ^= scramble(tableau.basic[i], 1)
+    return total
 
 
 cdef inline Py_ssize_t find_obstacle(CheckedTableau tableau, bint certain) noexcept nogil:
@@ -93,14 +104,23 @@ cdef inline Py_ssize_t find_obstacle(CheckedTableau tableau, bint certain) noexc
     Each violated row is driven to zero by the primal simplex method. If that takes too long,
     the least-index criss-cross rule takes over, which needs only signs and cannot cycle.
     """
-    cdef Py_ssize_t row, column, steps = 0, patience = 50 + 10 * tableau.scale
+    cdef Py_ssize_t row, column, steps = 0, doubts = 0, patience = 50 + 10 * tableau.scale
     cdef double value, sign
+    cdef Word position = 0, landmark = 1
     while not tableau.budget.clock.stopped:
+        # Violations that only settled values show would otherwise come and go.
+        doubts += tableau.settled[tableau.n]
+        if doubts > 2 and not tableau.settled[tableau.n]:
+            tableau.settle(tableau.n)
+            continue
         steps += 1
         if steps > patience:
             tableau.settle_live()
-            if steps > 100 * patience and not tableau.exact:
+            position = hash_of_basis(tableau)
+            if position == landmark and not tableau.exact:  # Brent's test for a cycle
                 contradict(&tableau.budget)
+            if (steps - patience) & (steps - patience - 1) == 0:
+                landmark = position
         row = violated_row(tableau, steps > patience)
         if row < 0:
             if not certain or tableau.settled[tableau.n]:

@@ -33,7 +33,10 @@ cdef inline bint _is_balanced(const double* logs, Py_ssize_t m, Py_ssize_t n,
     cdef Py_ssize_t k
     cdef double peak, low = INFINITY, high = -INFINITY
     for k in range(m + n):
-        peak = _peak(logs + k, m, zeros, 0, n) if k < m else _peak(logs + (k - m) * m, 1, zeros, 0, m)
+        if k < m:
+            peak = _peak(logs + k, m, zeros, 0, n)
+        else:
+            peak = _peak(logs + (k - m) * m, 1, zeros, 0, m)
         if peak > -INFINITY:
             low, high = min(low, peak), max(high, peak)
     return high - low <= 6

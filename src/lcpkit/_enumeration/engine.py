@@ -32,6 +32,16 @@ class Limits:
         return self.deadline - time.monotonic()
 
 
+class Reading(NamedTuple):
+    """How to take the data: literally, or up to its rounding or some wider relative `leeway`."""
+
+    exact: bool
+    leeway: float = 0
+
+
+LITERAL, ROUNDED = Reading(True), Reading(False)
+
+
 class Rays(NamedTuple):
     """A row for each ray. A support ends with the scale t, which only a vertex has."""
 
@@ -62,8 +72,9 @@ class Engine:
     """Creating one raises MemoryError or LimitReached if even that is beyond the limits."""
 
     def __init__(
-        self, form: Form, exact: bool, limits: Limits, *, first: bool = False, leeway: float = 0
+        self, form: Form, reading: Reading, limits: Limits, *, first: bool = False
     ) -> None:
+        exact, leeway = reading
         self.form, self.exact, self.limits = form, exact, limits
         self.referee = Referee(form, limits.deadline, exact)
         if exact:
@@ -72,7 +83,7 @@ class Engine:
         else:
             (matrix, constants, kinds), row_bits = form.floats(), None
         self.tableau = CheckedTableau(
-            matrix, constants, kinds, limits.memory, self.referee, row_bits, leeway
+            matrix, constants, kinds, limits.memory, self.referee, row_bits, leeway, not first
         )
         self.search = Search(self.tableau, form.groups, ray_bytes(form, exact), first)
         self._polls = threading.current_thread() is threading.main_thread()
@@ -97,7 +108,7 @@ class Engine:
         self.tableau.cancel()
 
     @contextlib.contextmanager
-    def collecting(self, batches: list[Rays]) -> Iterator[None]:
+    def _collecting(self, batches: list[Rays]) -> Iterator[None]:
         """Around a kernel: add what it found to `batches`, even if it then met a limit."""
         with contextlib.suppress(LimitReached):  # from the referee; the kernel has stopped
             yield
@@ -128,8 +139,15 @@ class Engine:
 
     def advance(self, batches: list[Rays], nodes: int) -> None:
         """Search so many more nodes, or fewer if that already finds many rays."""
-        with self.collecting(batches):
+        with self._collecting(batches):
             self.search.run(*self.clock(), nodes, 16 if self.exact else 4096)
+
+    def describe(self, batches: list[Rays], rows: int) -> list[int]:
+        """Take so many more rows by double description; return the ray count after each so far."""
+        counts = []
+        with self._collecting(batches):
+            counts = self.search.describe(*self.clock(), rows)
+        return counts
 
     def lines(self) -> NDArray[Any]:
         """A basis of the lines that every piece contains."""

@@ -6,15 +6,17 @@ import contextlib
 import math
 import numbers
 import os
+import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lcpkit._enumeration.engine import Contradiction, Limits, Rays, join
+from lcpkit._enumeration.convex import likely_face
+from lcpkit._enumeration.engine import LITERAL, ROUNDED, Contradiction, Limits, Rays, Reading, join
 from lcpkit._enumeration.form import Form, Part, independent_parts, whole
 from lcpkit._enumeration.job import Job
 from lcpkit._enumeration.product import embed, multiply
@@ -26,12 +28,15 @@ from lcpkit._settings import as_count, as_deadline, as_method, as_real
 
 METHODS = "auto", "branch", "double_description"
 
+# Each is tried when the one before meets a borderline zero.
+_READINGS = ROUNDED, Reading(False, 64 * sys.float_info.epsilon), LITERAL
 _SPLIT_FROM = 16  # variables; a smaller problem is solved sooner than it is split
 _SLICES_BEFORE_THREADS = 3
 _MESSAGES = {
     None: "The enumeration is complete.",
     LimitReached: "The enumeration reached the time limit; raise time_limit.",
     MemoryError: "The enumeration reached the memory limit; raise memory_limit.",
+    OverflowError: "Some solutions are too large for floating point; try exact=True.",
 }
 
 
@@ -54,21 +59,39 @@ def solve_all(
         raise TypeError(
             f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}"
         )
-    split = method == "auto" and len(form.kinds) >= _SPLIT_FROM
-    parts = independent_parts(form) if split else whole(form)
     with _progress_bar(bool(progress)) as show:
-        run = _Run(form, parts, method, exact, limits, show)
-        try:
-            run.enumerate(workers, executor)
-        except Contradiction:
-            # The data is on the very edge of a degeneracy, so its literal value must decide.
-            run = _Run(form, parts, method, True, limits, show)
-            run.enumerate(workers, executor)
-    rays, lines = run.result()
+
+        def search(form: Form) -> _Run:
+            form = replace(form, system=None)  # so that tasks need not carry it
+            split = method == "auto" and len(form.kinds) >= _SPLIT_FROM
+            parts = independent_parts(form) if split else whole(form)
+            for reading in _READINGS[-1:] if exact else _READINGS:
+                run = _Run(form, parts, method, reading, limits, show)
+                with contextlib.suppress(Contradiction):
+                    run.enumerate(workers, executor)
+                    return run
+            raise AssertionError("literal data cannot contradict itself")
+
+        face = likely_face(form, limits.deadline) if method == "auto" else None
+        run = search(face.form if face else form)
+        rays, lines = run.result()
+        if face and not run.stopped_by and not face.is_confirmed_by(rays.supports):
+            run = search(form)
+            rays, lines = run.result()
+    if not exact:
+        rays = _representable(rays, run)
     counts = run.jobs[0].ray_counts if run.jobs and method == "double_description" else []
     return assemble(
         form, rays, lines, exact, run.stopped_by is None, _MESSAGES[run.stopped_by], tuple(counts)
     )
+
+
+def _representable(rays: Rays, run: _Run) -> Rays:
+    fits = (abs(rays.points) <= sys.float_info.max).all(axis=1)
+    if fits.all():
+        return rays
+    run.stopped_by = OverflowError
+    return rays.select(fits)
 
 
 def _as_bytes(memory_limit: object) -> float:
@@ -104,7 +127,7 @@ class _Run:
     form: Form
     parts: list[Part]
     method: str
-    exact: bool
+    reading: Reading
     limits: Limits
     show: Callable[[list[Job]], None]
     jobs: list[Job] = field(default_factory=list)
@@ -113,8 +136,10 @@ class _Run:
     def enumerate(self, workers: int, executor: Executor | None) -> None:
         with self._noting_limits():
             for part in self.parts:
-                self.jobs.append(Job(part, self.method, self.exact, self.limits))
-            alone = 1 if executor else _SLICES_BEFORE_THREADS if workers > 1 else math.inf
+                self.jobs.append(Job(part, self.method, self.reading, self.limits))
+            alone: float = 1 if executor else _SLICES_BEFORE_THREADS
+            if self.method == "double_description" or (workers == 1 and not executor):
+                alone = math.inf
             while alone > 0 and self._review():
                 for job in self._unfinished():
                     job.step()
@@ -161,6 +186,6 @@ class _Run:
         if len(jobs) == len(self.parts):
             with self._noting_limits():
                 multiply(form, [(job.part, job.rays()) for job in jobs], self.limits, batches)
-        rays = join(form, self.exact, batches)
+        rays = join(form, self.reading.exact, batches)
         lines = [embed(form, job.part, job.lines) for job in jobs]
         return rays, np.concatenate([rays.points[:0], *lines])

@@ -10,7 +10,15 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from lcpkit._enumeration.engine import Contradiction, Engine, Limits, Rays
+from lcpkit._enumeration.engine import (
+    LITERAL,
+    ROUNDED,
+    Contradiction,
+    Engine,
+    Limits,
+    Rays,
+    Reading,
+)
 from lcpkit._enumeration.form import Form, Part, independent_parts
 from lcpkit._exact.budget import LimitReached
 from lcpkit._kernels.solution import INFEASIBLE_MESSAGE, SOLVED_MESSAGE
@@ -49,11 +57,11 @@ def first_solution(
     """
     hunt = _Hunt(form, settings, accept, refutes)
     # The first search keeps the nodes that miss by far less than `tol`, as noisy data needs.
-    attempts = [(False, min(1e-11, settings.tol / 100)), (False, 0), (True, 0)]
+    readings = [Reading(False, min(1e-11, settings.tol / 100)), ROUNDED, LITERAL]
     try:
-        for exact, leeway in attempts[-1:] if form.is_rational else attempts:
+        for reading in readings[-1:] if form.is_rational else readings:
             try:
-                status = hunt.run(exact, leeway)
+                status = hunt.run(reading)
             except Contradiction:
                 continue
             if status is not Status.INCONCLUSIVE:
@@ -98,33 +106,39 @@ class _Hunt:
             z = vertex if all(map(math.isfinite, vertex)) else z
         return np.array([*map(Fraction, z)], dtype=object) if form.is_rational else np.array(z)
 
-    def _start(self, form: Form, exact: bool, leeway: float) -> Engine:
-        engine = Engine(form, exact, self.limits, first=True, leeway=leeway)
+    def _start(self, form: Form, reading: Reading) -> Engine:
+        engine = Engine(form, reading, self.limits, first=True)
         self.earlier_pivots, self.engine = self.pivots, engine
         if self.settings.max_iter is not None:
             engine.tableau.pivot_limit = self.settings.max_iter - self.earlier_pivots
         return engine
 
-    def run(self, exact: bool, leeway: float) -> Status:
+    def run(self, reading: Reading) -> Status:
         self.rejected = False
-        engine = self._start(self.form, exact, leeway)
+        engine = self._start(self.form, reading)
         stuck = engine.search.refute(*engine.clock())
         engine.check()
         if stuck >= 0:
             self.farkas = self._certificate(engine, stuck)
-            return Status.NO_SOLUTION if self.farkas is None else Status.INFEASIBLE
+            return self._exhausted() if self.farkas is None else Status.INFEASIBLE
         if self._search(engine, _NODES_BEFORE_SPLITTING):
             return Status.SOLVED
         if engine.search.open and len(parts := independent_parts(self.form)) > 1:
-            point = self._solve_parts(parts, exact, leeway)
+            point = self._solve_parts(parts, reading)
             if point is None:
-                return Status.NO_SOLUTION
+                return self._exhausted()
             if self._offer(point):
                 return Status.SOLVED
-            engine = self._start(self.form, exact, leeway)
+            engine = self._start(self.form, reading)
         if self._search(engine, _ALL_NODES):
             return Status.SOLVED
-        return Status.INCONCLUSIVE if self.rejected else Status.NO_SOLUTION
+        return self._exhausted()
+
+    def _exhausted(self) -> Status:
+        """Finding nothing is a proof only if no point and no zero was a close call."""
+        assert self.engine is not None
+        doubtful = self.rejected or self.engine.tableau.borderline
+        return Status.INCONCLUSIVE if doubtful else Status.NO_SOLUTION
 
     def _search(self, engine: Engine, nodes: int) -> bool:
         while (point := _next_vertex(engine, nodes)) is not None:
@@ -132,10 +146,10 @@ class _Hunt:
                 return True
         return False
 
-    def _solve_parts(self, parts: list[Part], exact: bool, leeway: float) -> NDArray[Any] | None:
-        point = np.zeros(self.form.width, dtype=object if exact else np.float64)
+    def _solve_parts(self, parts: list[Part], reading: Reading) -> NDArray[Any] | None:
+        point = np.zeros(self.form.width, dtype=object if reading.exact else np.float64)
         for part in sorted(parts, key=lambda part: len(part.variables)):
-            vertex = _next_vertex(self._start(part.form, exact, leeway), _ALL_NODES)
+            vertex = _next_vertex(self._start(part.form, reading), _ALL_NODES)
             if vertex is None:
                 return None
             point[part.unknowns] = vertex

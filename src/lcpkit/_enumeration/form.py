@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from lcpkit._kernels.enumeration.tableau import Kind, Tableau
 from lcpkit._resources import require_memory
+from lcpkit._system import System
 from lcpkit._types import FloatArray, IndexArray
 
 NONNEGATIVE, FREE, ZERO = int(Kind.NONNEGATIVE), int(Kind.FREE), int(Kind.ZERO)
@@ -32,6 +33,7 @@ class Form:
     groups: Sequence[Sequence[int]]
     # The last unknowns may be no part of z. Each is then as small as its rows allow.
     auxiliary: int = 0
+    system: System | None = None  # the LCP that it stands for, if any
 
     @property
     def width(self) -> int:
@@ -82,31 +84,47 @@ def whole(form: Form) -> list[Part]:
     return [Part(form, np.arange(len(form.kinds)))]
 
 
+def as_bit_sets(pattern: NDArray[np.bool_]) -> list[int]:
+    """Each row as an integer, with a bit for each true entry."""
+    packed = np.packbits(pattern, axis=1, bitorder="little")
+    return [int.from_bytes(row.tobytes(), "little") for row in packed]
+
+
+def members(bits: int) -> Iterator[int]:
+    while bits:
+        lowest = bits & -bits
+        yield lowest.bit_length() - 1
+        bits ^= lowest
+
+
 def independent_parts(form: Form) -> list[Part]:
     """Split a form where no constraint and no group links its variables."""
-    n, count = form.width, len(form.kinds)
-    pattern = np.packbits(form.matrix != 0, axis=1, bitorder="little")
-    links = [
-        int.from_bytes(row.tobytes(), "little") | 1 << variable
-        for variable, row in enumerate(pattern, start=n)
-        if form.kinds[variable] != FREE
-    ]
-    links += [sum(1 << int(variable) for variable in group) for group in form.groups]
-    sets: list[int] = []
-    for link in [*links, *(1 << j for j in range(n))]:
-        joined = link | sum(other for other in sets if other & link)
-        sets = [*(other for other in sets if not other & link), joined]
-    if len(sets) <= 1:
-        return whole(form)
+    n = form.width
+    pattern = (form.matrix != 0) & (form.kinds[n:, None] != FREE)
+    neighbours = [rows << n for rows in as_bit_sets(pattern.T)] + as_bit_sets(pattern)
+    groups_from: dict[int, list[Sequence[int]]] = {}
+    for group in form.groups:
+        groups_from.setdefault(group[0], []).append(group)
+        bits = sum(1 << int(variable) for variable in set(group))
+        for variable in group:
+            neighbours[variable] |= bits
 
-    parts = []
-    for members in sets:
-        packed = np.frombuffer(members.to_bytes(count // 8 + 1, "little"), dtype=np.uint8)
-        variables = np.flatnonzero(np.unpackbits(packed, bitorder="little"))
+    parts: list[Part] = []
+    unreached = (1 << len(neighbours)) - 1
+    while unreached:
+        reached = frontier = unreached & -unreached
+        while frontier:
+            unreached ^= frontier
+            for variable in members(frontier):
+                reached |= neighbours[variable]
+            frontier = reached & unreached
+        if not parts and not unreached:
+            break
+        number = {variable: k for k, variable in enumerate(members(reached))}
+        groups = [[number[v] for v in g] for first in number for g in groups_from.get(first, ())]
+        variables = np.array(list(number), dtype=np.intp)
         unknowns, rows = variables[variables < n], variables[variables >= n] - n
-        number = {variable: k for k, variable in enumerate(variables.tolist())}
-        groups = [[number[v] for v in group] for group in form.groups if group[0] in number]
         matrix = form.matrix[np.ix_(rows, unknowns)]
         part = Form(matrix, form.constants[rows], form.kinds[variables], groups)
         parts.append(Part(part, variables))
-    return parts
+    return parts or whole(form)

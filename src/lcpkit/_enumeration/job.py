@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lcpkit._enumeration.engine import Contradiction, Engine, Limits, Rays, join, ray_bytes
+from lcpkit._enumeration.engine import Contradiction, Engine, Limits, Rays, Reading, join, ray_bytes
 from lcpkit._enumeration.form import Part
 from lcpkit._exact.budget import LimitReached
 
@@ -22,9 +22,9 @@ def slice_nodes(part_size: int) -> int:
 
 
 class Job:
-    def __init__(self, part: Part, method: str, exact: bool, limits: Limits) -> None:
-        self.part, self.method, self.exact, self.limits = part, method, exact, limits
-        self.engine = Engine(part.form, exact, limits)
+    def __init__(self, part: Part, method: str, reading: Reading, limits: Limits) -> None:
+        self.part, self.method, self.reading, self.limits = part, method, reading, limits
+        self.engine = Engine(part.form, reading, limits)
         self.lines = self.engine.lines()
         self.batches: list[Rays] = []
         self.ray_counts: list[int] = []
@@ -39,25 +39,21 @@ class Job:
 
     @property
     def memory(self) -> int:
-        return self.ray_count * ray_bytes(self.part.form, self.exact)
+        return self.ray_count * ray_bytes(self.part.form, self.reading.exact)
 
     @property
     def has_no_solution(self) -> bool:
         return self.finished and not self.ray_count
 
     def step(self) -> None:
+        engine, size = self.engine, self.part.form.matrix.size
         if self.method == "double_description":
-            self._describe(self.engine, self.batches)
-            return
-        self.engine.advance(self.batches, self._nodes)
-        self._nodes = min(8 * self._nodes, slice_nodes(self.part.form.matrix.size))
-        self.done, self.finished = self.engine.search.done, not self.engine.search.open
+            self.ray_counts = engine.describe(self.batches, 1)
+        else:
+            engine.advance(self.batches, self._nodes)
+            self._nodes = min(8 * self._nodes, slice_nodes(size))
+        self.done, self.finished = engine.search.done, not engine.search.open
         self.try_description()
-
-    def _describe(self, engine: Engine, batches: list[Rays]) -> None:
-        with engine.collecting(batches):
-            self.ray_counts = engine.search.describe(*engine.clock())
-        self.batches, self.done, self.finished = batches, 1, True
 
     def try_description(self) -> None:
         """Let double description race the search, on a small and growing allowance.
@@ -72,11 +68,13 @@ class Job:
         deadline = min(self.limits.deadline, now + _TRIAL_SHARE * spent)
         limits = replace(self.limits, deadline=deadline, memory=self.limits.memory / 8)
         with contextlib.suppress(LimitReached, MemoryError, Contradiction):
-            self._describe(Engine(self.part.form, self.exact, limits), [])
+            batches: list[Rays] = []
+            Engine(self.part.form, self.reading, limits).describe(batches, len(self.part.variables))
+            self.batches, self.finished = batches, True
 
     def rays(self) -> Rays:
         """What has been found, each ray once."""
-        rays = join(self.part.form, self.exact, self.batches)
+        rays = join(self.part.form, self.reading.exact, self.batches)
         if len(self.batches) > 1:
             self.batches.clear()
             packed = np.packbits(rays.supports, axis=1)

@@ -6,19 +6,13 @@ them in pairs is not enough once a group has three variables. Sets of rays are b
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
+from lcpkit._enumeration.form import as_bit_sets, members
 from lcpkit._types import IndexArray
-
-
-def _members(rays: int) -> Iterator[int]:
-    while rays:
-        lowest = rays & -rays
-        yield lowest.bit_length() - 1
-        rays ^= lowest
 
 
 class Incidence:
@@ -38,8 +32,7 @@ class Incidence:
         self.numbers: list[int] = np.flatnonzero(linked).tolist()
         self.everything = (1 << len(self.numbers)) - 1
         self.vertices = (1 << vertices - len(self.isolated)) - 1
-        packed = np.packbits(zeros[linked].T, axis=1, bitorder="little")
-        zero_on = [int.from_bytes(row.tobytes(), "little") for row in packed]
+        zero_on = as_bit_sets(zeros[linked].T)
         self.groups = [[zero_on[variable] for variable in group] for group in groups]
 
     def _compatible(self, rays: int) -> int:
@@ -54,7 +47,7 @@ class Incidence:
         return compatible
 
     def _listed(self, rays: int) -> list[int]:
-        return [self.numbers[k] for k in _members(rays)]
+        return [self.numbers[k] for k in members(rays)]
 
     def pieces(self) -> list[list[int]]:
         """The maximal sets of rays that span solutions and have a vertex."""
@@ -83,7 +76,7 @@ class Incidence:
             reached = frontier = unreached & -unreached
             while frontier:
                 unreached &= ~frontier
-                for vertex in _members(frontier):
+                for vertex in members(frontier):
                     reached |= self._compatible(1 << vertex)
                 frontier = reached & unreached
             components.append(self._listed(reached))
@@ -91,6 +84,6 @@ class Incidence:
 
     def attached_directions(self) -> IndexArray:
         """The directions that share a piece with a vertex."""
-        directions = _members(self.everything & ~self.vertices)
+        directions = members(self.everything & ~self.vertices)
         kept = [self.numbers[k] for k in directions if self._compatible(1 << k) & self.vertices]
         return np.array(kept, dtype=np.intp)

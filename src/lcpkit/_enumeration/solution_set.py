@@ -218,7 +218,9 @@ def assemble(
         complete,
         message,
         ray_counts,
-        _form=form,
+        _form=replace(
+            form, matrix=form.matrix.copy(), constants=form.constants.copy(), system=None
+        ),
         _supports=supports[np.concatenate([vertex_rows[vertex_order], direction_rows[order]])],
         _is_whole=complete,
     )

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from typing import NamedTuple, TypeAlias
 
-from lcpkit._enumeration.engine import Contradiction, Engine, Limits, Rays
+from lcpkit._enumeration.engine import Contradiction, Engine, Limits, Rays, Reading
 from lcpkit._enumeration.form import Form
 from lcpkit._enumeration.job import Job, slice_nodes
 from lcpkit._exact.budget import LimitReached
@@ -31,7 +31,7 @@ class Report(NamedTuple):
 
 def explore(
     form: Form,
-    exact: bool,
+    reading: Reading,
     nodes: list[Node],
     seconds: tuple[float, float],
     memory: float,
@@ -43,7 +43,7 @@ def explore(
     nodes, done, running = nodes[::-1], 0.0, set() if running is None else running
     engine = None
     try:
-        engine = Engine(form, exact, Limits(deadline, memory))
+        engine = Engine(form, reading, Limits(deadline, memory))
         running.add(engine)
         while nodes:
             engine.search.enter(*nodes.pop())
@@ -96,7 +96,7 @@ class Dealer:
             future = self.executor.submit(
                 explore,
                 job.part.form,
-                job.exact,
+                job.reading,
                 nodes[k::bundles],
                 seconds,
                 self.limits.memory / (self.slots if local else 1),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from fractions import Fraction
 from itertools import pairwise
 from typing import Any
@@ -39,10 +40,10 @@ def form_of(system: System, exact: bool) -> Form:
         q = system.q
     lows, highs = lower.tolist(), upper.tolist()
     if any(lows) or min(highs, default=math.inf) < math.inf:
-        return _boxed_form(matrix, q, lows, highs)
+        return replace(_boxed_form(matrix, q, lows, highs), system=system)
     blocks = pairwise(block_starts(system))
     groups = [(j, *range(n + start, n + stop)) for j, (start, stop) in enumerate(blocks)]
-    return Form(matrix, q, np.full(n + m, NONNEGATIVE, dtype=np.uint8), groups)
+    return Form(matrix, q, np.full(n + m, NONNEGATIVE, dtype=np.uint8), groups, system=system)
 
 
 def _boxed_form(matrix: NDArray[Any], q: NDArray[Any], lower: list[Any], upper: list[Any]) -> Form:

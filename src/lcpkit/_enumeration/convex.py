@@ -1,0 +1,70 @@
+"""A shortcut for LCPs whose solutions form one convex set, where plain search is exponential.
+
+With a semidefinite or a P-matrix, any solution is complementary to any other. So each variable
+that is positive at one solution fixes its partner at zero in all of them.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lcpkit import _dense
+from lcpkit._enumeration.form import ZERO, Form
+from lcpkit._enumeration.membership import support_at
+from lcpkit._input import as_dense
+from lcpkit._settings import Settings
+from lcpkit._system import System
+from lcpkit._types import FloatArray, IndexArray
+
+_STEPS = 2e7  # for the tests of the matrix: a fraction of a second
+_WORTHWHILE_FROM = 12  # unknowns
+_CLEARLY_POSITIVE = 1e-7
+
+
+class Face(NamedTuple):
+    """It holds every solution, provided that each of the `witnesses` is positive somewhere."""
+
+    form: Form
+    witnesses: IndexArray
+
+    def is_confirmed_by(self, supports: NDArray[np.bool_]) -> bool:
+        return bool(supports[:, self.witnesses].any(axis=0).all())
+
+
+def likely_face(form: Form, deadline: float) -> Face | None:
+    """The face that a pivoting method's solution points to, if the problem is of this kind."""
+    system = form.system
+    if system is None or system.starts is not None or system.size < _WORTHWHILE_FROM:
+        return None
+    matrix = as_dense(system.matrix, "M")
+    if not _has_convex_set(system, matrix, form.is_rational):
+        return None
+    result = _dense.solve(replace(system, matrix=matrix), Settings(deadline=deadline))
+    support = support_at(form, result.z, _CLEARLY_POSITIVE) if result.success else None
+    if support is None:
+        return None
+    kinds, groups, witnesses = form.kinds.copy(), [], []
+    for first, second in form.groups:
+        if support[first] or support[second]:
+            kinds[second if support[first] else first] = ZERO
+            witnesses.append(first if support[first] else second)
+        else:
+            groups.append((first, second))
+    return Face(replace(form, kinds=kinds, groups=groups), np.array(witnesses, dtype=np.intp))
+
+
+def _has_convex_set(system: System, matrix: FloatArray, exact: bool) -> bool:
+    # Most indefinite matrices give themselves away by their signs alone.
+    positive = matrix.diagonal() > 0
+    is_skew = np.sign(matrix[~positive]) == -np.sign(matrix.T[~positive])
+    if not is_skew.all():
+        return False
+
+    from lcpkit._classes import classify
+
+    classes = classify(system.rational().matrix if exact else matrix, budget=_STEPS)
+    return bool(classes.is_positive_semidefinite or (positive.all() and classes.is_p))
