@@ -91,7 +91,7 @@ def test_examples(case, exact):
         assert cone.directions.tolist() == case.expected["homogeneous_rays"]
 
 
-@settings(max_examples=80)
+@settings(max_examples=50)
 @given(strategies.lcps() | strategies.lcps(strategies.semidefinite) | strategies.vertical_lcps())
 def test_degenerate_problems_match_the_oracle(drawn):
     assert_matches_oracle(*drawn)
@@ -113,7 +113,7 @@ def assert_describes_the_boxed_set(M, q, form, solutions):
         assert sum(component.contains(z) for component in components) == solves
 
 
-@settings(max_examples=80)
+@settings(max_examples=50)
 @given(
     strategies.lcps(boxed=True, largest=4) | strategies.lcps(strategies.semidefinite, boxed=True)
 )

@@ -134,7 +134,7 @@ class GeneralizedLCP(Problem):
         matrix, b, n = self._float_form.matrix, self._b, self._size
         slope, size = y @ matrix, abs(y) @ abs(matrix)
         box = np.zeros(n), np.full(n, np.inf)
-        return stays_negative(-(b @ y), abs(b) @ abs(y), slope, size, len(y), *box)
+        return stays_negative(-float(b @ y), float(abs(b) @ abs(y)), slope, size, len(y), *box)
 
     def _solve(self, settings: Settings) -> Solution:
         def accept(z: FloatArray) -> bool:

@@ -32,7 +32,7 @@ METHODS = "auto", "branch", "double_description"
 _READINGS = ROUNDED, Reading(False, 64 * sys.float_info.epsilon), LITERAL
 _SPLIT_FROM = 16  # variables; a smaller problem is solved sooner than it is split
 _SLICES_BEFORE_THREADS = 3
-_MESSAGES = {
+_MESSAGES: dict[type[Exception] | None, str] = {
     None: "The enumeration is complete.",
     LimitReached: "The enumeration reached the time limit; raise time_limit.",
     MemoryError: "The enumeration reached the memory limit; raise memory_limit.",
@@ -87,7 +87,7 @@ def solve_all(
 
 
 def _representable(rays: Rays, run: _Run) -> Rays:
-    fits = (abs(rays.points) <= sys.float_info.max).all(axis=1)
+    fits = np.asarray((abs(rays.points) <= sys.float_info.max).all(axis=1))
     if fits.all():
         return rays
     run.stopped_by = OverflowError

@@ -26,7 +26,7 @@ class Incidence:
         spare = zeros & supports.any(axis=0)
         for group in map(list, groups):
             spare[:, group] &= zeros[:, group].sum(axis=1, keepdims=True) > 1
-        linked = spare.any(axis=1)
+        linked = np.asarray(spare.any(axis=1))
         linked[vertices:] = True
         self.isolated: list[int] = np.flatnonzero(~linked).tolist()
         self.numbers: list[int] = np.flatnonzero(linked).tolist()

@@ -149,7 +149,7 @@ class SolutionSet:
         if support is None or self._is_whole:
             return support is not None
         # Only rays of the least face that holds z can take part, and they all lie in one piece.
-        usable = ~self._supports[:, ~support].any(axis=1)
+        usable = ~np.asarray(self._supports[:, ~support].any(axis=1))
         count = len(self.vertices)
         generators = self.vertices[usable[:count]], self.directions[usable[count:]], self.lines
         if is_spanned(form, point, generators, tol):
