@@ -10,7 +10,7 @@ from lcpkit._kernels.check cimport forget_answer, has_solution, verify, verify_g
 from lcpkit._kernels.feasibility cimport seek_refutation
 from lcpkit._kernels.gauss_seidel cimport guess_by_sweeps, has_positive_diagonal
 from lcpkit._kernels.interior_point cimport interior_point
-from lcpkit._kernels.lemke cimport lemke, warm_lemke
+from lcpkit._kernels.lemke cimport lemke, sharpen, warm_lemke
 from lcpkit._kernels.murty cimport murty, violated_in
 from lcpkit._kernels.path cimport tolerance
 from lcpkit._kernels.point cimport start_at, start_cold
@@ -23,8 +23,7 @@ from lcpkit._kernels.workspace cimport (BLOCK_PIVOT, EXHAUSTED, INACCURATE, INTE
 
 cdef enum:
     SMALL = 40          # up to here every method is cheap
-    LARGE = 150         # from here a factorisation costs less than the pivots that it replaces
-    COSTLY = 500        # from here it is too dear to try them all
+    LARGE = 600         # from here a factorisation costs less than the pivots that it replaces
     COVERING_VECTORS = 3
 
 
@@ -40,7 +39,7 @@ cdef inline double path_length(const Workspace* ws) noexcept nogil:
 cdef bint is_over(Workspace* ws, Outcome outcome) noexcept nogil:
     """Only a small problem goes on for the sake of a sharper solution."""
     return is_final(outcome) or verify(ws) or (
-        has_solution(ws) and ws.n > (COSTLY if ws.answer.huge else SMALL))
+        has_solution(ws) and ws.n > (LARGE if ws.answer.huge else SMALL))
 
 
 cdef Outcome pivot_in_blocks(Workspace* ws, bint warm) noexcept nogil:
@@ -61,7 +60,7 @@ cdef Outcome pivot_in_blocks(Workspace* ws, bint warm) noexcept nogil:
     outcome = block_pivot(ws, True)
     if outcome in (SINGULAR, EXHAUSTED) and contact_like and ws.n > LARGE and not has_solution(ws):
         start_at(ws, ws.centre, False)
-        begin(ws, BLOCK_PIVOT, 100)
+        begin(ws, BLOCK_PIVOT, 80)
         outcome = proximal_pivot(ws, 1e-2)
     return outcome
 
@@ -105,7 +104,7 @@ cdef Outcome try_in_turn(Workspace* ws, bint warm) noexcept nogil:
         if is_over(ws, outcome):
             return outcome
     begin(ws, LEMKE, path_length(ws))
-    outcome = lemke(ws, NULL, False)
+    outcome = sharpen(ws, lemke(ws, NULL, False))
     if is_over(ws, outcome):
         return outcome
     outcome = seek_refutation(ws)
@@ -128,7 +127,7 @@ cdef Outcome try_in_turn(Workspace* ws, bint warm) noexcept nogil:
 cdef Outcome solve_auto(Workspace* ws, bint warm) noexcept nogil:
     """From the current z and choice, which is also in ws.start."""
     cdef Outcome outcome = try_in_turn(ws, warm)
-    if not is_final(outcome) and has_solution(ws) and ws.answer.huge and ws.n > COSTLY:
+    if not is_final(outcome) and has_solution(ws) and ws.answer.huge and ws.n > LARGE:
         return seek_refutation(ws)
     return INACCURATE if outcome == EXHAUSTED else outcome  # these budgets are not the caller's
 

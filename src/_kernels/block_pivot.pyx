@@ -19,6 +19,7 @@ cdef enum:
     PATIENCE = 3        # block steps without a new low, before single ones
     GIVE_UP = 6
     HARD_SUBPROBLEM = 8
+    NO_PROGRESS = 20
 
 cdef double NOISE = 1e-12   # times the largest z: a violation that may be mere rounding
 
@@ -176,8 +177,8 @@ cdef Outcome proximal_pivot(Workspace* ws, double shift) noexcept nogil:
     Any shift leads to a solution of a monotone problem. A large one makes the pivoting easy and
     a small one makes the moves long, so it follows how hard the last subproblem was.
     """
-    cdef Py_ssize_t j, tries = 0
-    cdef double moved, reach, error, next_check = INFINITY
+    cdef Py_ssize_t j, tries = 0, stalls = 0
+    cdef double moved, reach, error, least_error = INFINITY, next_check = INFINITY
     cdef Violations found
     cdef Outcome outcome
     copy(ws.n, ws.z, ws.centre)
@@ -186,6 +187,9 @@ cdef Outcome proximal_pivot(Workspace* ws, double shift) noexcept nogil:
         outcome = spend(ws, factor_work(ws))
         if outcome != RUNNING:
             return outcome
+        stalls += 1
+        if stalls > NO_PROGRESS + 2000 // (ws.n + 10):
+            return DIVERGED
         tries = tries + 1 if solve_active(ws, shift) else HARD_SUBPROBLEM + 1
         if tries > HARD_SUBPROBLEM:
             shift, tries = 10 * shift, 0
@@ -198,6 +202,8 @@ cdef Outcome proximal_pivot(Workspace* ws, double shift) noexcept nogil:
         if not reach < 1e12:
             return DIVERGED
         error = found.worst + shift * moved
+        if error < least_error / 2:
+            least_error, stalls = error, 0
         if error <= min(0.1 * ws.tol * max(reach, 1), next_check):
             if verify(ws):
                 return SOLVED

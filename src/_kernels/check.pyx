@@ -8,7 +8,7 @@ from lcpkit._kernels.verdict cimport (Refutation, Verdict, add_column, is_idle, 
 from lcpkit._kernels.workspace cimport column, inverse
 
 
-cdef extern from "vector.h" nogil:
+cdef extern from "check_loops.h" nogil:
     void find_wrong "lcpkit_find_wrong"(Py_ssize_t length, const double* z, const double* lower,
                                         const double* upper, const double* w, double* out) noexcept
     void unscale "lcpkit_unscale"(Py_ssize_t length, const double* z, const double* scale,
@@ -25,12 +25,14 @@ cdef inline double find_loads(Workspace* ws, const double* wrong) noexcept nogil
     """
     cdef Py_ssize_t i, j, part
     cdef double* load = ws.part_figures
-    cdef double z, counts, callers = 0
+    cdef double z, counts, callers = 0, most = 0
     for part in range(ws.parts):
         load[part] = 0
     for i in range(ws.m):
         counts = not is_idle(-wrong[i], ws.size[i], True, False)
-        load[ws.part[i]] = max(load[ws.part[i]], counts * fabs(ws.q[i]))
+        if i and ws.part[i] != ws.part[i - 1]:
+            most = load[ws.part[i]]
+        load[ws.part[i]] = most = max(most, counts * fabs(ws.q[i]))
         callers = max(callers, counts * ws.size[i] * inverse(ws.row_scale[i]))
     for j in range(ws.n):
         z = ws.trial.z[j]

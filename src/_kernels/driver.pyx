@@ -11,7 +11,7 @@ from lcpkit._kernels.cottle_dantzig cimport cottle_dantzig
 from lcpkit._kernels.feasibility cimport seek_refutation
 from lcpkit._kernels.gauss_seidel cimport gauss_seidel
 from lcpkit._kernels.interior_point cimport interior_point
-from lcpkit._kernels.lemke cimport lemke, warm_lemke
+from lcpkit._kernels.lemke cimport lemke, sharpen, warm_lemke
 from lcpkit._kernels.murty cimport murty
 from lcpkit._kernels.point cimport start_at, start_cold
 from lcpkit._kernels.vector cimport clip, copy, largest
@@ -76,6 +76,8 @@ cdef Outcome run_alone(Workspace* ws, Method method, bint warm) noexcept nogil:
 cdef Outcome run_named(Workspace* ws, Method method, bint warm) noexcept nogil:
     allow(ws, default_limit(ws, method))
     cdef Outcome proof, outcome = run_alone(ws, method, warm)
+    if method not in (BLOCK_PIVOT, GAUSS_SEIDEL, INTERIOR_POINT):
+        outcome = sharpen(ws, outcome)
     if is_final(outcome) or method == GAUSS_SEIDEL or verify(ws):
         return outcome
     if warm and method not in (MOHAN, CHANDRASEKARAN, INTERIOR_POINT) and not has_solution(ws):

@@ -27,6 +27,14 @@ cdef bint has_positive_diagonal(const Workspace* ws) noexcept nogil:
     return True
 
 
+cdef void prepare(Workspace* ws) noexcept nogil:
+    """Bring w up to date, and put in scratch[2] the step of z for a unit of each w."""
+    cdef Py_ssize_t i
+    compute_w(ws)
+    for i in range(ws.m):
+        ws.scratch[2][i] = -1 / column(ws, ws.block[ws.first_w + i])[i]
+
+
 cdef Sweep sweep(Workspace* ws, double relaxation) noexcept nogil:
     """One pass, by columns, so that a z that stays on its bound costs nothing."""
     cdef Py_ssize_t i, j
@@ -37,7 +45,7 @@ cdef Sweep sweep(Workspace* ws, double relaxation) noexcept nogil:
             continue
         step = -INFINITY
         for i in range(ws.starts[j], ws.starts[j + 1]):
-            step = max(step, -ws.w[i] / column(ws, j)[i])
+            step = max(step, ws.w[i] * ws.scratch[2][i])
         z = clip(ws.z[j] + relaxation * step, ws.lower[j], ws.upper[j])
         step = clip(step, ws.lower[j] - ws.z[j], ws.upper[j] - ws.z[j])
         done.worst = max(done.worst, fabs(step))
@@ -52,7 +60,7 @@ cdef Sweep sweep(Workspace* ws, double relaxation) noexcept nogil:
 cdef Outcome gauss_seidel(Workspace* ws) noexcept nogil:
     cdef double reach, worst, next_check = INFINITY, fresh_from = largest(ws.n, ws.z)
     cdef Outcome outcome
-    compute_w(ws)
+    prepare(ws)
     while True:
         outcome = spend(ws, <double>ws.m * ws.n)
         if outcome != RUNNING:
@@ -80,7 +88,7 @@ cdef Outcome sweep_to_a_basis(Workspace* ws, double relaxation) noexcept nogil:
     cdef Sweep done
     cdef Outcome outcome
     start_cold(ws)
-    compute_w(ws)
+    prepare(ws)
     for count in range(<Py_ssize_t>(min(10 + ws.n / 12, 40) / sqrt(relaxation))):
         outcome = spend(ws, <double>ws.m * ws.n)
         if outcome != RUNNING:

@@ -4,3 +4,4 @@ from lcpkit._kernels.workspace cimport Outcome, Workspace
 
 cdef Outcome lemke(Workspace* ws, const double* covering, bint downhill_only) noexcept nogil
 cdef Outcome warm_lemke(Workspace* ws) noexcept nogil
+cdef Outcome sharpen(Workspace* ws, Outcome outcome) noexcept nogil

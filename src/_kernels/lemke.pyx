@@ -10,14 +10,14 @@ from libc.math cimport INFINITY, fabs
 from lcpkit._kernels.basis cimport (find_direction, install, is_basic, pivot, pivot_work, refresh,
                                     set_intervals)
 from lcpkit._kernels.block_pivot cimport settle
-from lcpkit._kernels.check cimport has_solution, verify
+from lcpkit._kernels.check cimport has_solution, verify, verify_given
 from lcpkit._kernels.farkas cimport refute_by_ray
 from lcpkit._kernels.path cimport Blocker, complement, finish, ratio_test, tolerance
-from lcpkit._kernels.point cimport is_inside, start_cold
+from lcpkit._kernels.point cimport is_inside, start_at, start_cold
 from lcpkit._kernels.vector cimport clip, fill, largest
-from lcpkit._kernels.workspace cimport (CYCLED, INFEASIBLE, RAY, RUNNING, SINGULAR, SOLVED,
-                                        CycleWatch, column, compute_w, has_cycled, is_final, mixed,
-                                        spend)
+from lcpkit._kernels.workspace cimport (CYCLED, INACCURATE, INFEASIBLE, RAY, RUNNING, SINGULAR,
+                                        SOLVED, CycleWatch, allow, column, compute_w, has_cycled,
+                                        is_final, mixed, spend)
 
 cdef enum:
     REFRESH_EVERY = 32
@@ -145,6 +145,22 @@ cdef Outcome lemke(Workspace* ws, const double* covering, bint downhill_only) no
 
 cdef Outcome warm_lemke(Workspace* ws) noexcept nogil:
     return restart(ws, RESTARTS)
+
+
+cdef Outcome sharpen(Workspace* ws, Outcome outcome) noexcept nogil:
+    """After pivoting that ended inaccurate, follow what it took for ties.
+
+    They are real where z decays over many orders of magnitude, as an option's value does.
+    """
+    if outcome != INACCURATE or has_solution(ws):
+        return outcome
+    verify_given(ws, ws.answer.z)
+    start_at(ws, ws.z, False)
+    allow(ws, 20 + ws.m)
+    ws.fine = True
+    outcome = restart(ws, 0)
+    ws.fine = False
+    return outcome if is_final(outcome) else INACCURATE
 
 
 cdef Outcome restart(Workspace* ws, int restarts) noexcept nogil:

@@ -7,12 +7,13 @@ from lcpkit._kernels.block_pivot cimport settle
 from lcpkit._kernels.vector cimport largest
 
 cdef double FEASIBILITY = 1e-13  # times the largest z: so much past a bound is still on it
+cdef double FINE_FEASIBILITY = 1e-21
 cdef double FAVOUR = 100        # the preferred variable ties from this many times as far
 cdef double WEAK_PIVOT = 1e-7   # times the strongest one that it ties with
 
 
 cdef double tolerance(const Workspace* ws) noexcept nogil:
-    return FEASIBILITY * largest(ws.n + 1, ws.z)
+    return (FINE_FEASIBILITY if ws.fine else FEASIBILITY) * largest(ws.n + 1, ws.z)
 
 
 cdef inline double room(const Workspace* ws, Py_ssize_t variable) noexcept nogil:

@@ -12,11 +12,12 @@ from lcpkit._kernels.vector cimport (add_product, add_sized_dots, add_sized_prod
 from lcpkit._kernels.workspace cimport Bits, column, inverse
 
 
-cdef extern from "vector.h" nogil:
+cdef extern from "scaling_loops.h" nogil:
     double scale_columns "lcpkit_scale_columns"(
         Py_ssize_t length, Py_ssize_t count, const double* source, Py_ssize_t row_step,
         Py_ssize_t column_step, const double* rows, const double* columns, double* out,
         Py_ssize_t stride, Py_ssize_t* nonzeros) noexcept
+    bint is_symmetric "lcpkit_is_symmetric"(Py_ssize_t n, const double* matrix) noexcept
 
 cdef enum:
     TILE = 32                   # columns copied together, so that transposing stays in the cache
@@ -41,18 +42,6 @@ cdef inline double power_of_two(int64_t exponent) noexcept nogil:
 
 cdef inline double reciprocal(double size) noexcept nogil:
     return clip(1 / size, 1e-300, 1e300) if size > 0 else 1
-
-
-cdef bint is_symmetric(const double* matrix, Py_ssize_t n) noexcept nogil:
-    cdef Py_ssize_t tile, i, j
-    cdef bint differs = False
-    for tile in range((n + TILE - 1) // TILE):
-        for i in range(tile * TILE, n):
-            for j in range(tile * TILE, min((tile + 1) * TILE, i)):
-                differs |= matrix[i * n + j] != matrix[j * n + i]
-            if differs:
-                return False
-    return True
 
 
 cdef double copy_scaled(Workspace* ws, Py_ssize_t* nonzeros) noexcept nogil:
@@ -217,7 +206,7 @@ cdef bint scale_matrix(Workspace* ws, bint lightly) noexcept nogil:
 
 
 cdef bint load_matrix(Workspace* ws, const double* matrix, bint by_rows) noexcept nogil:
-    ws.symmetric = ws.m == ws.n > CHOLESKY_FROM and is_symmetric(matrix, ws.n)
+    ws.symmetric = ws.m == ws.n > CHOLESKY_FROM and is_symmetric(ws.n, matrix)
     ws.given.matrix, ws.given.by_rows = matrix, by_rows and not ws.symmetric
     fill(ws.stride, 0, column(ws, ws.n))
     return scale_matrix(ws, False)

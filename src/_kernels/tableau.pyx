@@ -12,7 +12,7 @@ from lcpkit._kernels.workspace cimport (EXHAUSTED, INACCURATE, RUNNING, SINGULAR
                                         spend)
 
 
-cdef extern from "vector.h" nogil:
+cdef extern from "tableau_loops.h" nogil:
     void principal_pivot "lcpkit_principal_pivot"(
         Py_ssize_t stride, Py_ssize_t count, double* tableau, Py_ssize_t j) noexcept
     double overshoot "lcpkit_overshoot"(Py_ssize_t length, const double* x, const double* floor,

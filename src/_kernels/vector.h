@@ -51,36 +51,6 @@ LCPKIT_DISPATCHED static double lcpkit_largest(ptrdiff_t length, const double *x
     return LCPKIT_MAX(LCPKIT_MOST(most), rest);
 }
 
-/* out = rows[:, None] * source * columns, and zero below that to the end of each cache line.
-   Adds to the count of nonzeros, and returns what lcpkit_largest would. */
-LCPKIT_DISPATCHED static double lcpkit_scale_columns(
-    ptrdiff_t length, ptrdiff_t count, const double *source, ptrdiff_t row_step,
-    ptrdiff_t column_step, const double *rows, const double *columns, double *LCPKIT_ONLY out,
-    ptrdiff_t stride, ptrdiff_t *nonzeros) {
-    double most[8] = {0}, found[8] = {0};
-    for (ptrdiff_t i = 0; i < length; i += 8) {
-        const double *starts[8];
-        double scales[8];
-        for (ptrdiff_t k = 0; k < 8; k++) {
-            starts[k] = source + (i + k < length ? i + k : i) * row_step;
-            scales[k] = i + k < length ? rows[i + k] : 0;
-        }
-        for (ptrdiff_t j = 0, at = 0; j < count; j++, at += column_step) {
-            double scale = columns[j], *target = out + j * stride + i;
-#pragma omp simd
-            for (int k = 0; k < 8; k++) {
-                double entry = starts[k][at] * scales[k] * scale;
-                double size = fabs(entry) < INFINITY ? fabs(entry) : INFINITY;
-                target[k] = entry;
-                most[k] = LCPKIT_MAX(size, most[k]);
-                found[k] += entry != 0 ? 1.0 : 0.0;
-            }
-        }
-    }
-    *nonzeros += (ptrdiff_t)LCPKIT_TOTAL(found);
-    return LCPKIT_MOST(most);
-}
-
 /* Runs BODY on the columns of nonzero weight, four at a time: a[0..3] weighted by x[0..3]. */
 #define LCPKIT_BY_FOURS(BODY)                                                          \
     ptrdiff_t chosen[68], held = 0;                                                    \
@@ -165,68 +135,6 @@ LCPKIT_DISPATCHED static void lcpkit_add_outer(ptrdiff_t length, ptrdiff_t count
         if (weight == 0) continue;
 #pragma omp simd
         for (ptrdiff_t i = 0; i < length; i++) matrix[i] += weight * x[i];
-    }
-}
-
-/* Exchanges the variables of row j and column j. `stride` is a multiple of 8, and at most 128. */
-LCPKIT_DISPATCHED static void lcpkit_principal_pivot(ptrdiff_t stride, ptrdiff_t count,
-                                                     double *tableau, ptrdiff_t j) {
-    double *pivots = tableau + j * stride, row[129], reciprocal = 1 / pivots[j];
-    for (ptrdiff_t c = 0; c < count; c++) row[c] = tableau[c * stride + j];
-    for (ptrdiff_t i = 0; i < stride; i += 8) {
-        double ratios[8], own[8];
-#pragma omp simd
-        for (ptrdiff_t k = 0; k < 8; k++) {
-            own[k] = (k == j - i ? 1 : pivots[i + k]) * reciprocal;
-            ratios[k] = own[k] + (k == j - i ? 1 : 0);
-        }
-        for (ptrdiff_t c = 0; c < count; c++) {
-            double *entries = tableau + c * stride + i, weight = row[c];
-#pragma omp simd
-            for (int k = 0; k < 8; k++) entries[k] -= weight * ratios[k];
-        }
-#pragma omp simd
-        for (int k = 0; k < 8; k++) pivots[i + k] = own[k];
-    }
-}
-
-/* out = maximum(floor - x, x - ceiling); returns its largest entry. `length` is a multiple of 8. */
-LCPKIT_DISPATCHED static double lcpkit_overshoot(ptrdiff_t length, const double *x,
-                                                 const double *floor, const double *ceiling,
-                                                 double *LCPKIT_ONLY out) {
-    double most[8] = {0};
-    for (ptrdiff_t i = 0; i < length; i += 8) {
-#pragma omp simd
-        for (int k = 0; k < 8; k++) {
-            out[i + k] = LCPKIT_MAX(floor[i + k] - x[i + k], x[i + k] - ceiling[i + k]);
-            most[k] = LCPKIT_MAX(out[i + k], most[k]);
-        }
-    }
-    return LCPKIT_MOST(most);
-}
-
-/* out = how far w is on the side that z does not allow; negative where it is slack. */
-LCPKIT_DISPATCHED static void lcpkit_find_wrong(ptrdiff_t length, const double *z,
-                                                const double *lower, const double *upper,
-                                                const double *w, double *LCPKIT_ONLY out) {
-#pragma omp simd simdlen(4)
-    for (ptrdiff_t i = 0; i < length; i++) {
-        double force = w[i], rising = z[i] < upper[i] ? -force : -INFINITY;
-        double falling = z[i] > lower[i] ? force : -INFINITY;
-        out[i] = LCPKIT_MAX(rising, falling);
-    }
-}
-
-/* out = clip(z * scale, lower, upper), with zero for a product that is not finite. */
-LCPKIT_DISPATCHED static void lcpkit_unscale(ptrdiff_t length, const double *z, const double *scale,
-                                             const double *lower, const double *upper,
-                                             double *LCPKIT_ONLY out) {
-#pragma omp simd simdlen(4)
-    for (ptrdiff_t i = 0; i < length; i++) {
-        double x = z[i] * scale[i] + 0.0, low = lower[i], high = upper[i];
-        x = fabs(x) < INFINITY ? x : 0;
-        x = LCPKIT_MAX(x, low);
-        out[i] = x < high ? x : high;
     }
 }
 

@@ -112,6 +112,7 @@ cdef struct Workspace:
     double* origin          # where Lemke's path starts each z
     double* pivot_row       # the leaving variable as a function of the tight rows
     Py_ssize_t* tied
+    bint fine               # the tolerance for ties is all but switched off
     uint64_t signature      # of the basis, for seeing cycles
 
     # Results.

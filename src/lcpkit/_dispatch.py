@@ -72,7 +72,8 @@ def suits_dense_kernels(matrix: Matrix, method: str) -> bool:
     )
 
 
-def _solve_directly(system: System, settings: Settings) -> Solution:
+def solve_directly(system: System, settings: Settings) -> Solution:
+    """The method, or `auto` without its last resorts."""
     method = settings.method
     if suits_dense_kernels(system.matrix, method):
         _dense.require_room(system, method)
