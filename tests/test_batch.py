@@ -154,8 +154,32 @@ def test_warm_starts_and_limits():
     with ThreadPoolExecutor(1) as pool:
         for limit in {"max_iter": 1}, {"time_limit": 0}, {"time_limit": 0, "executor": pool}:
             results = lcpkit.solve_batch(M, q, **limit)
-            assert list(results.status) == ["solved"] + 5 * ["limit"]
+            assert list(results.status[1:]) == 5 * ["limit"]
+            assert results.success[0] or "time_limit" in limit
             assert_all(M, q, results, None)
+
+
+@pytest.mark.parametrize(
+    "storage",
+    [
+        list,
+        lambda M: M[0],
+        lambda M: scipy.sparse.csr_array(M[0]),
+        lambda M: [scipy.sparse.csr_array(matrix) for matrix in M],
+    ],
+)
+def test_long_after_the_time_limit_problems_are_not_even_started(storage, monkeypatch):
+    monkeypatch.setattr("lcpkit._batch.local._OVERTIME_SECONDS", 0)
+    M, q = families.spd(4, 0)
+    q, guess = q + np.arange(3)[:, None], [-1, 0.5, 2, 0]
+    for method in "auto", "block_pivot":
+        results = lcpkit.solve_batch(
+            storage([M] * 3), q, upper=1, method=method, warm_start=guess, time_limit=0
+        )
+        assert_all([M] * 3, q, results, "limit")
+        assert_array_equal(results.z, [[0, 0.5, 1, 0]] * 3)
+        assert_allclose(results.w, results.z @ M + q)
+        assert (results.residual == np.inf).all() and not results.iterations.any()
 
 
 def test_bad_arguments_are_named():

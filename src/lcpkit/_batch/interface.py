@@ -101,7 +101,7 @@ def solve_batch(
     guess = warm_start.z if isinstance(warm_start, BatchSolution | Solution) else warm_start
     stack = read_stack(M, q, lower, upper, guess)
     settings = replace(read_recipe(stack.size, method, tol, max_iter, options), deadline=deadline)
-    if executor is not None or stack.size >= _CHECKED_AHEAD_FROM:
+    if executor is not None or time_limit is not None or stack.size >= _CHECKED_AHEAD_FROM:
         stack.require_finite_matrices()
 
     with _progress_bar(progress, stack.count) as advance:

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from lcpkit._batch.stack import Stack
 from lcpkit._kernels.report import METHODS, VERDICTS
 from lcpkit._kernels.solution import Solution
 from lcpkit._kernels.status import Status
 from lcpkit._resources import require_memory
 
 
-class Label(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Label:
     """The fields of a result that are words."""
 
     status: Status
@@ -21,13 +24,19 @@ class Label(NamedTuple):
     method: str
 
 
-_VERDICTS = [verdict or (None, None) for verdict in VERDICTS]  # no problem ends on the first code
+_LABELLED = 0  # the one code that the kernels never end on
+_VERDICTS = [verdict or (None, None) for verdict in VERDICTS]
 _WORDS = {
     "status": np.array([status for status, _ in _VERDICTS], dtype=object),
     "message": np.array([message for _, message in _VERDICTS], dtype=object),
     "method": np.array(METHODS, dtype=object),
 }
-_NUMBERS = "z", "w", "residual", "iterations", "outcomes", "methods"
+_COLUMNS = "z", "w", "residual", "iterations", "outcomes", "methods", "labels"
+
+
+def too_late(method: str) -> Label:
+    message = "The time limit passed before this problem was solved; raise time_limit to go on."
+    return Label(Status.LIMIT, message, method)
 
 
 class Ledger:
@@ -37,13 +46,13 @@ class Ledger:
     """
 
     def __init__(self, count: int, size: int) -> None:
-        require_memory(count * (16 * size + 18), f"the results of {count:,} problems")
+        require_memory(count * (16 * size + 26), f"the results of {count:,} problems")
         self.z, self.w = np.empty((count, size)), np.empty((count, size))
         self.certificate = np.empty((count, size))  # only the rows of infeasible problems are set
         self.residual = np.empty(count)
         self.iterations = np.empty(count, dtype=np.int64)
         self.outcomes, self.methods = np.zeros(count, np.uint8), np.zeros(count, np.uint8)
-        self.labels: dict[int, Label] = {}
+        self.labels = np.empty(count, dtype=object)
 
     def write(self, index: int, result: Solution) -> None:
         self.z[index], self.w[index] = result.z, result.w
@@ -51,48 +60,52 @@ class Ledger:
         if result.certificate is not None:
             self.certificate[index] = result.certificate
         self.labels[index] = Label(result.status, result.message, result.method)
+        self.outcomes[index] = _LABELLED
+
+    def write_off(self, start: int, part: Stack, label: Label) -> None:
+        """Leave the problems from `start` on at their starting points, which are not checked."""
+        rows = slice(start, start + part.count)
+        self.z[rows] = np.clip(0 if part.guess is None else part.guess, part.lower, part.upper)
+        self.w[rows] = part.slacks(self.z[rows])
+        self.residual[rows], self.iterations[rows] = np.inf, 0
+        self.labels[rows], self.outcomes[rows] = label, _LABELLED
 
     def paste(self, start: int, part: Ledger) -> None:
         """Copy in the results of the problems from `start` on."""
-        for name in _NUMBERS:
+        for name in _COLUMNS:
             getattr(self, name)[start : start + len(part.z)] = getattr(part, name)
         refuted = np.flatnonzero(part.has_status(Status.INFEASIBLE))
         self.certificate[start + refuted] = part.certificate[refuted]
-        self.labels |= {start + index: label for index, label in part.labels.items()}
-
-    def reword_limits(self, message: str) -> None:
-        """Call the problems that stand at a limit `inconclusive`, for the reason given."""
-        methods = self.words("method")
-        for index in np.flatnonzero(self.has_status(Status.LIMIT)).tolist():
-            self.labels[index] = Label(Status.INCONCLUSIVE, message, methods[index])
 
     def read(self, index: int) -> Solution:
-        status, message, method = self.labels.get(index) or (
-            *VERDICTS[self.outcomes[index]],
-            METHODS[self.methods[index]],
-        )
+        if self.outcomes[index] == _LABELLED:
+            label = self.labels[index]
+        else:
+            status, message = VERDICTS[int(self.outcomes[index])]
+            label = Label(status, message, METHODS[self.methods[index]])
+        refuted = label.status is Status.INFEASIBLE
         return Solution(
             z=self.z[index].copy(),
             w=self.w[index].copy(),
-            status=status,
-            message=message,
+            status=label.status,
+            message=label.message,
             residual=self.residual[index],
-            method=method,
+            method=label.method,
             iterations=self.iterations[index],
-            certificate=self.certificate[index].copy() if status is Status.INFEASIBLE else None,
+            certificate=self.certificate[index].copy() if refuted else None,
         )
 
     def words(self, field: str) -> NDArray[np.object_]:
         """One field of `Label`, for every problem."""
         words = _WORDS[field].take(self.methods if field == "method" else self.outcomes)
-        for index, label in self.labels.items():
-            words[index] = getattr(label, field)
+        rows = self.outcomes == _LABELLED
+        words[rows] = np.array([getattr(label, field) for label in self.labels[rows]], dtype=object)
         return words
 
     def has_status(self, status: Status) -> NDArray[np.bool_]:
         marks = kernel_gave(status, self.outcomes)
-        for index, label in self.labels.items():
-            marks[index] = label.status is status
+        rows = self.outcomes == _LABELLED
+        marks[rows] = [label.status is status for label in self.labels[rows]]
         return marks
 
     def __getstate__(self) -> dict[str, Any]:

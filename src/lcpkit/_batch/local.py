@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from lcpkit import _dispatch
-from lcpkit._batch.ledger import Ledger, kernel_gave
+from lcpkit._batch.ledger import Ledger, kernel_gave, too_late
 from lcpkit._batch.stack import Stack
 from lcpkit._input import as_dense
 from lcpkit._kernels.embedding.batch import StackSolver
@@ -27,6 +27,7 @@ _PIECE_ENTRIES = 200_000  # a few milliseconds of work between visits to Python
 _PIECES_PER_WORKER = 8  # so that they all finish at about the same time
 WAKE_SECONDS = 0.1  # not every platform lets Ctrl-C end a wait
 _FAREWELL_SECONDS = 0.5
+_OVERTIME_SECONDS = 0.1  # for checking the starting points of what a time limit has cut off
 
 
 class _Worker:
@@ -39,6 +40,9 @@ class _Worker:
 
     def solve(self, start: int, stop: int) -> None:
         stack, settings, ledger = self._stack, self._settings, self._ledger
+        if settings.seconds_left() < -_OVERTIME_SECONDS:
+            ledger.write_off(start, stack.cut(start, stop), too_late(settings.method))
+            return
         if self._kernel is None:
             for index in range(start, stop):
                 own = replace(settings, guess=stack.guess_for(index))

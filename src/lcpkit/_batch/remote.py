@@ -9,9 +9,10 @@ from concurrent.futures import Executor, Future
 from dataclasses import replace
 from typing import NamedTuple
 
-from lcpkit._batch.ledger import Ledger
+from lcpkit._batch.ledger import Label, Ledger, too_late
 from lcpkit._batch.local import WAKE_SECONDS, Advance, solve_here
 from lcpkit._batch.stack import Stack
+from lcpkit._kernels.status import Status
 from lcpkit._settings import Settings
 
 _FEWEST_CHUNKS, _CHUNKS = 8, 64  # an executor does not say how many workers it has
@@ -90,16 +91,8 @@ class _Dispatcher:
             self.ledger.paste(chunk.start, part)
             advance(chunk.stop - chunk.start)
 
-    def write_off(self, chunk: _Chunk, message: str | None) -> None:
-        """Check each problem's starting point here, which gives it the status `limit`.
-
-        With a message, the problems that this leaves open are `inconclusive` instead.
-        """
-        expired = replace(self.settings, deadline=-math.inf)
-        part = solve_here(self.stack.cut(*chunk[:2]), expired, 1, lambda done: None)
-        if message is not None:
-            part.reword_limits(message)
-        self.ledger.paste(chunk.start, part)
+    def write_off(self, chunk: _Chunk, label: Label) -> None:
+        self.ledger.write_off(chunk.start, self.stack.cut(chunk.start, chunk.stop), label)
 
 
 def solve_elsewhere(
@@ -123,8 +116,8 @@ def solve_elsewhere(
     if starts and len(dispatcher.lost) == len(starts):
         raise dispatcher.lost[0][1]  # nothing works, so the executor itself is at fault
     for chunk in dispatcher.out.values():
-        dispatcher.write_off(chunk, None)
+        dispatcher.write_off(chunk, too_late(settings.method))
     for chunk, error in dispatcher.lost:
-        reason = f"{type(error).__name__}: {error}"
-        dispatcher.write_off(chunk, f"The executor lost this problem ({reason}); solve it again.")
+        message = f"The executor lost this problem ({error!r}); solve it again."
+        dispatcher.write_off(chunk, Label(Status.INCONCLUSIVE, message, settings.method))
     return dispatcher.ledger

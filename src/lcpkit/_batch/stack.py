@@ -38,6 +38,17 @@ class Stack:
     def guess_for(self, index: int) -> FloatArray | None:
         return None if self.guess is None else _row(self.guess, index)
 
+    def slacks(self, z: FloatArray) -> FloatArray:
+        """The w of each problem, given a row of z for each."""
+        matrix: Any = self.matrix
+        products: Any = z
+        with np.errstate(all="ignore"):
+            if isinstance(matrix, list):
+                products = [one @ row for one, row in zip(matrix, z, strict=True)]
+            elif z.any():
+                products = (matrix @ z.T).T if matrix.ndim == 2 else (matrix @ z[..., None])[..., 0]
+            return np.asarray(products + self.q)
+
     def cut(self, start: int, stop: int) -> Stack:
         """The problems start:stop, without a copy."""
         parts = {name: x[start:stop] for name, x in self._vectors().items() if x.ndim == 2}

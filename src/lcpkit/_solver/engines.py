@@ -6,6 +6,7 @@ An engine validates the q and the bounds that it is given, and serves one thread
 from __future__ import annotations
 
 import abc
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -76,7 +77,7 @@ class DenseEngine(Engine):
         self._is_auto = settings.method == "auto"
 
     def solve(self, q: Data, lower: Data, upper: Data) -> Solution:
-        deadline = None if self.time_limit is None else as_deadline(self.time_limit)
+        deadline = None if self.time_limit is None else time.monotonic() + self.time_limit
         result = self._stepper.solve(q, lower, upper)
         if result is None:
             result = self._stepper.solve(*self._read_step(q, lower, upper))

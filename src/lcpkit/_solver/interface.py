@@ -62,9 +62,9 @@ class Solver:
         n = matrix.shape[0]
         low, high = as_bounds(lower, upper, n)
         settings = read_recipe(n, method, tol, max_iter, options)
-        as_deadline(time_limit)
+        as_deadline(time_limit)  # only to validate it: each step has its own deadline
         base = System(matrix, np.zeros(n), low.copy(), high.copy())
-        self._engine = new_engine(base, settings, time_limit)
+        self._engine = new_engine(base, settings, None if time_limit is None else float(time_limit))
         self._lock = threading.RLock()
 
     def solve(self, q: Data, *, lower: Data = None, upper: Data = None) -> Solution:
