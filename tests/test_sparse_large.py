@@ -101,6 +101,21 @@ def test_a_tridiagonal_matrix_need_not_be_a_z_matrix():
     checker.assert_result(M, q, lcpkit.solve(M, q, method="tridiagonal"))
 
 
+@pytest.mark.parametrize(("last", "status"), [(1, "solved"), (-1, "no_solution")])
+def test_small_components_of_no_class_get_a_verdict(last, status):
+    rng = np.random.default_rng(0)
+    M = sp.csr_array(sp.block_diag([*rng.standard_normal((700, 3, 3)), np.array([[0, 1], [1, 1]])]))
+    q = problems.planted(rng, M)
+    q[-2:] = last, 2
+    checker.assert_result(M, q, lcpkit.solve(M, q), status)
+
+
+def test_a_definite_matrix_that_would_fill_in_is_never_factorised(monkeypatch):
+    M, q, _ = problems.tangled(200)
+    monkeypatch.delattr(factor, "splu")
+    checker.assert_result(M, q, lcpkit.solve(M, q))
+
+
 def test_among_many_solutions_the_least_is_found():
     # With a net load of zero, any constant may be added to a solution.
     M, q, _ = problems.balanced_membrane(SIDE)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
+from scipy.sparse import bmat, csr_array
 
 from lcpkit._types import FloatArray
 
@@ -31,6 +31,16 @@ def as_csr(matrix: Any) -> Sparse:
         raise ValueError(f"a sparse matrix must have under 2**31 entries, not {result.nnz}")
     parts = result.data, result.indices.astype(np.intc), result.indptr.astype(np.intc)
     return csr_array(parts, shape=result.shape)
+
+
+def times(matrix: Any, x: FloatArray) -> FloatArray:
+    """matrix @ x, which SciPy's type stubs cannot tell from a product of matrices."""
+    product: FloatArray = matrix @ x
+    return product
+
+
+def assemble(blocks: list[list[Any]]) -> Sparse:
+    return as_csr(bmat(blocks))
 
 
 def with_data(matrix: Sparse, data: FloatArray) -> Sparse:
@@ -64,5 +74,5 @@ def powers_of_two(exponents: FloatArray) -> FloatArray:
 def is_symmetric(matrix: Sparse) -> bool:
     """Whether the matrix acts like its transpose on one vector: enough to choose a method by."""
     probe = np.random.default_rng(0).random(matrix.shape[0]) - 0.5
-    image = matrix @ probe
-    return largest(image - matrix.T @ probe) <= 1e-10 * largest(image)
+    image = times(matrix, probe)
+    return largest(image - times(matrix.T, probe)) <= 1e-10 * largest(image)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import enum
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,16 @@ from scipy.sparse.linalg import LinearOperator, bicgstab, cg
 
 from lcpkit._settings import Settings
 from lcpkit._sparse import multigrid
-from lcpkit._sparse.arrays import EPS, Basis, Sparse, entry_rows, is_symmetric, largest, magnitudes
+from lcpkit._sparse.arrays import (
+    EPS,
+    Basis,
+    Sparse,
+    entry_rows,
+    is_symmetric,
+    largest,
+    magnitudes,
+    times,
+)
 from lcpkit._sparse.factor import Factor
 from lcpkit._sparse.multigrid import Cycle
 from lcpkit._sparse.run import Run, require_time
@@ -102,7 +112,7 @@ class Equations:
         sizes, b = magnitudes(block.matrix), np.ones(len(block.free))
         for reduction in (1e-3, 0.5 / max(len(b), 1) ** 0.5, 1e-6, 1e-8):
             x = self.solve(run, block, b, reduction)
-            if (x > 0).all() and (block.matrix @ x > 8 * EPS * (sizes @ x)).all():
+            if (x > 0).all() and (times(block.matrix, x) > 8 * EPS * times(sizes, x)).all():
                 return True
             if block.is_factored:
                 if not (x > 0).all():
@@ -193,4 +203,4 @@ def _is_planar(block: Block) -> bool:
 
 
 def _digits(reduction: float) -> int:
-    return 1 + round(-np.log10(reduction))
+    return 1 + round(-math.log10(reduction))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.linalg.lapack import dgttrf, dgttrs
@@ -34,7 +35,8 @@ def _tridiagonal_inverse(matrix: Sparse) -> _Inverse | None:
     lower, diagonal, upper, second, pivots, singular = dgttrf(bands[0], bands[1], bands[2])
 
     def inverse(b: FloatArray, transposed: bool) -> FloatArray:
-        return dgttrs(lower, diagonal, upper, second, pivots, b, "T" if transposed else "N")[0]
+        x, _ = dgttrs(lower, diagonal, upper, second, pivots, b, "T" if transposed else "N")
+        return np.asarray(x)
 
     return _breakdown if singular else inverse
 
@@ -45,7 +47,7 @@ def _superlu_inverse(matrix: Sparse, pivoting: bool) -> _Inverse:
     longest = max(np.diff(matrix.indptr).max(), np.diff(columns.indptr).max())
     has_hub = longest > 10 * math.sqrt(matrix.shape[0])
     try:
-        factors = splu(
+        factors: Any = splu(
             columns,
             permc_spec="COLAMD" if pivoting or has_hub else "MMD_AT_PLUS_A",
             diag_pivot_thresh=1 if pivoting else 0,
@@ -75,6 +77,7 @@ class Factor:
             self._shifted = as_csr(matrix + diagonal_matrix(raised))
         self._pivoting = pivoting or matrix.shape[0] <= _SMALL
         self._trusted = self._pivoting
+        self._inverse: _Inverse
         banded = _tridiagonal_inverse(self._shifted)
         if not matrix.shape[0] or not np.isfinite(matrix.data).all():
             self._inverse, self._trusted = _breakdown, True

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.sparse import bmat
 
-from lcpkit._sparse.arrays import Mask, as_csr, diagonal_matrix, largest
+from lcpkit._sparse.arrays import Mask, assemble, diagonal_matrix, largest, times
 from lcpkit._sparse.factor import Factor
 from lcpkit._sparse.problem import Problem
 from lcpkit._sparse.run import Run, require_time
@@ -43,7 +42,8 @@ def _polish(run: Run, y: FloatArray) -> bool:
     problem = run.problem
     level = np.zeros(problem.size, dtype=bool)
     for _ in range(4):
-        slope, size = problem.operator.matrix.T @ y, problem.operator.magnitudes.T @ np.abs(y)
+        slope = times(problem.operator.matrix.T, y)
+        size = times(problem.operator.magnitudes.T, np.abs(y))
         corner = np.where(slope > 0, problem.upper, problem.lower)
         rising = np.isinf(corner)
         peak = problem.q @ y + slope @ np.where(rising, problem.origin(), corner)
@@ -65,7 +65,7 @@ def _flatten(problem: Problem, y: FloatArray, size: FloatArray, columns: Mask) -
     terms = diagonal_matrix(y[rows]) @ terms @ diagonal_matrix(1 / size[columns])
     m, n = terms.shape
     above, below = (diagonal_matrix(np.full(k, _DAMPING)) for k in (m, n))
-    factor = Factor(as_csr(bmat([[above, terms], [terms.T, -below]])), shift=0, pivoting=True)
+    factor = Factor(assemble([[above, terms], [terms.T, -below]]), shift=0, pivoting=True)
     weights = np.ones(m)
     for _ in range(6):
         weights -= factor.apply(np.concatenate([np.zeros(m), terms.T @ weights]))[:m]

@@ -6,11 +6,11 @@ from collections import deque
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import bmat, csr_array
+from scipy.sparse import csr_array
 
 from lcpkit._kernels.sparse.rows import LOWER, UPPER
 from lcpkit._sparse import farkas
-from lcpkit._sparse.arrays import EPS, Basis, as_csr, diagonal_matrix, largest
+from lcpkit._sparse.arrays import EPS, Basis, as_csr, assemble, diagonal_matrix, largest, times
 from lcpkit._sparse.factor import Factor
 from lcpkit._sparse.pivot import exchanged
 from lcpkit._sparse.problem import Problem
@@ -213,9 +213,13 @@ def _solve(run: Run, depth: float) -> bool:
     # Cottle and Dantzig's square form: z_j is the sum of one variable for each row of block j.
     m = len(problem.q)
     total = csr_array((np.ones(m), np.arange(m), operator.starts), shape=(problem.size, m))
-    square = Problem(Operator(operator.matrix @ total), problem.q, np.zeros(m), np.full(m, np.inf))
+    square = Problem(
+        Operator(as_csr(operator.matrix @ total)), problem.q, np.zeros(m), np.full(m, np.inf)
+    )
     aside = _follow_aside(run, square, depth)
-    return run.offer(total @ aside.best) or (aside.farkas is not None and run.refute(aside.farkas))
+    return run.offer(times(total, aside.best)) or (
+        aside.farkas is not None and run.refute(aside.farkas)
+    )
 
 
 def refute_by_least_squares(run: Run) -> bool:
@@ -227,7 +231,7 @@ def refute_by_least_squares(run: Run) -> bool:
     low, high = farkas.multiplier_bounds(problem)
     if (low == high).all():
         return False
-    conditions = bmat([[None, -matrix.T], [matrix, diagonal_matrix(np.ones(len(low)))]])
+    conditions = assemble([[None, -matrix.T], [matrix, diagonal_matrix(np.ones(len(low)))]])
     least_squares = Problem(
         Operator(conditions),
         np.concatenate([np.zeros(problem.size), problem.q]),

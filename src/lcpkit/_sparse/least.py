@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import connected_components
 
 from lcpkit._kernels.sparse.rows import LOWER
 from lcpkit._sparse import farkas
-from lcpkit._sparse.arrays import EPS, Basis, Sparse, largest, magnitudes
+from lcpkit._sparse.arrays import EPS, Basis, Sparse, largest, magnitudes, times
 from lcpkit._sparse.equations import DIRECT_SIZE, Equations, Means
 from lcpkit._sparse.pivot import basic_point, exchanged
 from lcpkit._sparse.run import Run
@@ -31,10 +31,11 @@ def is_least(run: Run, equations: Equations, column_scale: FloatArray) -> bool:
     return equations.is_k_matrix(run, block)
 
 
-def refute_by_perron(run: Run, basis: Basis) -> bool:
+def refute_by_perron(run: Run, basis: Basis, near: FloatArray | None = None) -> bool:
     """Try the left null vector of a singular block, as for a floating body with a net load."""
     block = Equations(Means.DIRECT).select(run, basis)
-    factor, vector = block.factor(run.settings), np.ones(len(block.free))
+    factor = block.factor(run.settings)
+    vector = np.ones(len(block.free)) if near is None else near[block.held]
     for _ in range(3):
         vector = factor.apply(vector, transposed=True)
         vector /= largest(vector)
@@ -45,12 +46,15 @@ def refute_by_perron(run: Run, basis: Basis) -> bool:
 
 def _refute_by_row(run: Run, equations: Equations, basis: Basis, row: int) -> bool:
     """Combine a negative row that no free variable can raise with the rows of the basis."""
-    block = equations.select(run, basis)
+    operator, block = run.problem.operator, equations.select(run, basis)
     y = np.zeros(len(run.problem.q))
     y[row] = 1
-    entries = (run.problem.operator.matrix.T @ y)[block.free]
+    entries = times(operator.matrix.T, y)[block.free]
     y[block.held] = np.maximum(block.factor(run.settings).solve(-entries, transposed=True), 0)
-    return farkas.certify(run, y)
+    # This y has all its rounding error in one column; inverse iteration spreads that out.
+    enlarged = basis.copy()
+    enlarged[operator.owners[row]] = row
+    return run.refute(y) or refute_by_perron(run, enlarged, y) or farkas.certify(run, y)
 
 
 def _longest_prefix(

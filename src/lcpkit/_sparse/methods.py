@@ -11,11 +11,12 @@ from lcpkit._kernels.solution import Solution
 from lcpkit._kernels.status import Status
 from lcpkit._settings import Settings
 from lcpkit._sparse import least, multigrid, policy, tridiagonal
-from lcpkit._sparse.arrays import Basis, largest
+from lcpkit._sparse.arrays import Basis, largest, powers_of_two
 from lcpkit._sparse.demands import require_fit_bounds, require_fit_matrix
-from lcpkit._sparse.equations import Equations
+from lcpkit._sparse.equations import DIRECT_SIZE, Equations
 from lcpkit._sparse.interior import interior_point
 from lcpkit._sparse.newton import gauss_seidel
+from lcpkit._sparse.parts import solve_by_parts
 from lcpkit._sparse.pivot import block_pivot
 from lcpkit._sparse.run import LimitReached, Run
 from lcpkit._sparse.units import equilibrated
@@ -50,7 +51,13 @@ def solve_surveyed(
         if result is not None:
             return result
     with np.errstate(all="ignore"):
-        return _by_iteration(system, settings, equations or policy.new_equations(structure), basis)
+        equations = equations or policy.new_equations(structure, method)
+        result = _by_iteration(system, settings, equations, basis)
+    # A smaller problem goes to the dense methods whole.
+    divisible = structure.components > 1 and system.size > DIRECT_SIZE
+    if result.status is Status.INCONCLUSIVE and method == "auto" and divisible:
+        return solve_by_parts(system, settings, result.iterations)
+    return result
 
 
 def _run_method(
@@ -114,4 +121,4 @@ def _by_iteration(
 
 
 def _normalised(y: FloatArray) -> FloatArray:
-    return np.ldexp(y, 1 - np.frexp(largest(y))[1])
+    return y * powers_of_two(-np.log2([largest(y)]))

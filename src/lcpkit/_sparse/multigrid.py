@@ -17,6 +17,7 @@ from lcpkit._sparse.arrays import (
     entry_rows,
     is_symmetric,
     magnitudes,
+    times,
     with_data,
 )
 from lcpkit._sparse.factor import Factor
@@ -92,7 +93,7 @@ def galerkin(matrix: Sparse, prolongation: Sparse) -> Sparse:
     excess = with_data(coarse, coarse.data * positive).copy()
     excess.eliminate_zeros()
     excess = as_csr(excess.maximum(excess.T))
-    return as_csr(coarse - excess + diagonal_matrix(excess @ np.ones(excess.shape[1])))
+    return as_csr(coarse - excess + diagonal_matrix(times(excess, np.ones(excess.shape[1]))))
 
 
 class Cycle:
@@ -113,10 +114,10 @@ class Cycle:
         level, x = self.operator, np.zeros(len(b))
         relax.smooth(level.rows, level.reciprocal, b, x, False)
         if self.prolongation is not None:
-            assert self.coarser is not None and self.restriction is not None
-            residual = level.matrix @ x
+            assert self.coarser is not None
+            residual = times(level.matrix, x)
             np.subtract(b, residual, out=residual)
-            x += self.prolongation @ self.coarser.apply(self.restriction @ residual)
+            x += times(self.prolongation, self.coarser.apply(times(self.restriction, residual)))
         relax.smooth(level.rows, level.reciprocal, b, x, True)
         return x
 

@@ -30,9 +30,9 @@ def exchanged(run: Run, basis: Basis, x: FloatArray) -> Basis:
 
 
 def basic_point(run: Run, equations: Equations, basis: Basis, near: FloatArray) -> FloatArray:
-    """The point of a basis by a direct solve: if it has many, one close to `near`."""
+    """The point of a basis: if it has many, one close to `near`."""
     block, x = equations.select(run, basis), run.problem.place(basis, near)
-    x[block.free] -= block.factor(run.settings).solve(run.problem.w(x)[block.held])
+    x[block.free] -= equations.solve(run, block, run.problem.w(x)[block.held], 1e-10)
     return x
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from lcpkit._sparse import least
+from lcpkit._sparse.arrays import times
 from lcpkit._sparse.equations import DIRECT_SIZE, Equations, Means
 from lcpkit._sparse.interior import interior_point
 from lcpkit._sparse.multigrid import smooth_vector
@@ -25,8 +26,12 @@ _NO_VERDICT = (
 )
 
 
-def new_equations(structure: Structure) -> Equations:
-    if structure.bands is not None or not structure.has_positive_diagonal:
+def new_equations(structure: Structure, method: str) -> Equations:
+    if (
+        method == "block_pivot"
+        or structure.bands is not None
+        or not structure.has_positive_diagonal
+    ):
         return Equations(Means.DIRECT)
     return Equations(Means.SWEEPS, structure.column_scale if structure.suits_multigrid else None)
 
@@ -45,7 +50,7 @@ def _is_far_reaching(structure: Structure) -> bool:
     weights = smooth_vector(scaled, structure.column_scale)
     if weights is None:
         weights = np.ones(len(structure.column_scale))
-    margins = (scaled.matrix @ weights) * scaled.reciprocal / weights[scaled.owners]
+    margins = times(scaled.matrix, weights) * scaled.reciprocal / weights[scaled.owners]
     return bool(np.median(margins) < 4e-3)
 
 
@@ -62,6 +67,12 @@ def _from_coarse_levels(run: Run, equations: Equations, x: FloatArray) -> FloatA
     return start
 
 
+def _by_pivots(run: Run, equations: Equations) -> bool:
+    """Sweeps can keep undoing a pivot. Plain pivoting ends that, and may spare a factorisation."""
+    iterative = equations.means is not Means.DIRECT and run.problem.size > DIRECT_SIZE
+    return iterative and block_pivot(run, equations, run.best, steps=_NEWTON_STEPS)
+
+
 def _by_newton(run: Run, structure: Structure, equations: Equations, x: FloatArray) -> bool:
     """The fast way for a positive diagonal. It overwrites x."""
     if run.settings.method == "auto" or not structure.is_z:
@@ -70,14 +81,14 @@ def _by_newton(run: Run, structure: Structure, equations: Equations, x: FloatArr
             return solved
     run.method = "multilevel" if equations.means is Means.MULTIGRID else "block_pivot"
     if not structure.suits_multigrid:
-        return newton(run, equations, x, steps=_NEWTON_STEPS)
+        return newton(run, equations, x, steps=_NEWTON_STEPS) or _by_pivots(run, equations)
     if run.settings.guess is not None and newton(run, equations, x, steps=_WARM_STEPS):
         return True
     if run.settings.method == "multilevel" or (
         len(x) > 2 * DIRECT_SIZE and _is_far_reaching(structure)
     ):
         x[:] = _from_coarse_levels(run, equations, x)
-    return newton(run, equations, x)
+    return newton(run, equations, x) or (not structure.is_z and _by_pivots(run, equations))
 
 
 def _is_least(run: Run, structure: Structure, equations: Equations) -> bool:

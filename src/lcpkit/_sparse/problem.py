@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 
 from lcpkit._kernels.sparse import check, relax
 from lcpkit._kernels.sparse.rows import LOWER, UPPER
-from lcpkit._sparse.arrays import Basis, Sparse
+from lcpkit._sparse.arrays import Basis, Sparse, times
 from lcpkit._sparse.structure import Operator
 from lcpkit._types import FloatArray, IndexArray
 
@@ -37,7 +37,7 @@ class Problem:
         return self.clip(np.zeros(self.size))
 
     def w(self, x: FloatArray) -> FloatArray:
-        w: FloatArray = self.operator.matrix @ x
+        w = times(self.operator.matrix, x)
         w += self.q
         return w
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lcpkit._kernels.sparse import check
 from lcpkit._kernels.sparse.rows import Rows
@@ -44,6 +45,7 @@ class Structure(Operator):
     def __init__(self, matrix: Matrix, starts: IndexArray | None = None) -> None:
         super().__init__(matrix, starts)
         self.survey = survey = self.rows.survey()
+        self.labels: NDArray[np.intc] | None
         self.components, self.labels = (1, None) if survey.chained else self.rows.components()
         with np.errstate(all="ignore"):
             self.row_scale, self.column_scale = equilibrate(

@@ -40,7 +40,7 @@ class WarmSolver:
         """Go on with another matrix of the same shape, from the same basis."""
         structure = Structure(as_csr(matrix).copy())
         require_fit_matrix(structure, self._settings.method)
-        self._prepared = structure, policy.new_equations(structure)
+        self._prepared = structure, policy.new_equations(structure, self._settings.method)
 
     def solve(self, q: FloatArray, lower: FloatArray, upper: FloatArray) -> Solution:
         structure, equations = self._prepared

@@ -1,0 +1,62 @@
+"""The last resort: solve the connected components one by one, the small ones as dense problems."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from lcpkit import _dispatch
+from lcpkit._kernels.solution import Solution
+from lcpkit._kernels.status import Status
+from lcpkit._settings import Settings
+from lcpkit._sparse.arrays import as_csr
+from lcpkit._sparse.verdict import SurveyedSystem
+from lcpkit._system import INACCURATE_MESSAGE, System
+from lcpkit._types import IndexArray
+
+
+def _parts(system: SurveyedSystem) -> Iterator[tuple[System, IndexArray, IndexArray]]:
+    """Each component as a problem of its own, with its rows and columns in the whole."""
+    structure, labels = system.structure, system.structure.labels
+    assert labels is not None
+    row_labels = labels[structure.owners]
+    rows, columns = (np.argsort(order, kind="stable") for order in (row_labels, labels))
+    matrix = as_csr(structure.matrix[rows][:, columns])
+    top = left = 0
+    for height, width in zip(np.bincount(row_labels), np.bincount(labels), strict=True):
+        down, across = slice(top, top + height), slice(left, left + width)
+        i, j, starts = rows[down], columns[across], system.starts
+        if starts is not None:
+            starts = np.concatenate([[0], np.cumsum(starts[j + 1] - starts[j])])
+        block = as_csr(matrix[down, across])
+        block.sort_indices()
+        yield System(block, system.q[i], system.lower[j], system.upper[j], starts), i, j
+        top, left = down.stop, across.stop
+
+
+def solve_by_parts(system: SurveyedSystem, settings: Settings, iterations: int) -> Solution:
+    """Stop at the first component without a solution; `iterations` have been spent already."""
+    z, farkas = np.zeros(system.size), None
+    method, status, message = "block_pivot", Status.INCONCLUSIVE, INACCURATE_MESSAGE
+    for part, rows, columns in _parts(system):
+        left = None if settings.max_iter is None else max(settings.max_iter - iterations, 0)
+        result = _dispatch.solve(part, replace(settings, guess=None, max_iter=left))
+        z[columns], method, iterations = result.z, result.method, iterations + result.iterations
+        if result.certificate is not None:
+            farkas = np.zeros(len(system.q))
+            farkas[rows] = result.certificate
+            break
+        if not result.success:
+            status, message = result.status, result.message
+            break
+    return system.conclude(
+        z,
+        settings,
+        method=method,
+        iterations=iterations,
+        farkas=farkas,
+        otherwise=status,
+        message=message,
+    )
