@@ -65,6 +65,9 @@ cdef bint find_loads(Csr a, Point p, double* load, Py_ssize_t count) noexcept no
     cdef Py_ssize_t j, label = 0
     cdef double z, largest = 0
     cdef bint unloaded = False
+    if p.labels == NULL:  # a sample first, or a rising q would have every row evaluated
+        for j in range(0, a.n, 64):
+            largest = raised_load(&a, &p, j, largest)
     for j in range(a.n):
         z = fabs(p.z[j])
         if not z < INFINITY:

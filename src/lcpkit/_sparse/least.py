@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 from lcpkit._kernels.sparse.rows import LOWER
 from lcpkit._sparse import farkas
 from lcpkit._sparse.arrays import EPS, Basis, Sparse, largest, magnitudes, times
-from lcpkit._sparse.equations import DIRECT_SIZE, Equations, Means
+from lcpkit._sparse.equations import DIRECT_SIZE, Block, Equations, Means
 from lcpkit._sparse.pivot import basic_point, exchanged
 from lcpkit._sparse.run import Run
 from lcpkit._types import FloatArray, IndexArray
@@ -31,16 +31,32 @@ def is_least(run: Run, equations: Equations, column_scale: FloatArray) -> bool:
     return equations.is_k_matrix(run, block)
 
 
+def _null_vector(run: Run, block: Block, vector: FloatArray, *, left: bool) -> FloatArray:
+    """Inverse iteration from `vector`, for a singular block whose null vector is nonnegative."""
+    for _ in range(3):
+        vector = block.factor(run.settings).apply(vector, transposed=left)
+        vector /= largest(vector)
+    return np.abs(vector)
+
+
+def slide_down(run: Run, equations: Equations) -> bool:
+    """Lower the solution along a null vector until it touches a bound. Is it still one?"""
+    x, lower = run.best.copy(), run.problem.lower
+    block = equations.select(run, run.problem.basis_at(x))
+    ray = _null_vector(run, block, np.ones(len(block.free)), left=False)
+    room = (x - lower)[block.free] / ray
+    first = np.argmin(room)
+    x[block.free] -= room[first] * ray
+    x[block.free[first]] = lower[block.free[first]]
+    return run.offer(run.problem.clip(x))
+
+
 def refute_by_perron(run: Run, basis: Basis, near: FloatArray | None = None) -> bool:
     """Try the left null vector of a singular block, as for a floating body with a net load."""
     block = Equations(Means.DIRECT).select(run, basis)
-    factor = block.factor(run.settings)
-    vector = np.ones(len(block.free)) if near is None else near[block.held]
-    for _ in range(3):
-        vector = factor.apply(vector, transposed=True)
-        vector /= largest(vector)
+    start = np.ones(len(block.free)) if near is None else near[block.held]
     y = np.zeros(len(run.problem.q))
-    y[block.held] = np.abs(vector)
+    y[block.held] = _null_vector(run, block, start, left=True)
     return farkas.certify(run, y)
 
 

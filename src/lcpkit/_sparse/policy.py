@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from lcpkit._sparse import least
@@ -91,9 +93,10 @@ def _by_newton(run: Run, structure: Structure, equations: Equations, x: FloatArr
     return newton(run, equations, x) or (not structure.is_z and _by_pivots(run, equations))
 
 
-def _is_least(run: Run, structure: Structure, equations: Equations) -> bool:
+def _make_least(run: Run, structure: Structure, equations: Equations) -> bool:
     try:
-        return least.is_least(run, equations, structure.column_scale)
+        proved = partial(least.is_least, run, equations, structure.column_scale)
+        return proved() or (least.slide_down(run, equations) and proved())
     except (LimitReached, MemoryError):
         run.forget()
         raise
@@ -103,7 +106,7 @@ def least_element(run: Run, structure: Structure, equations: Equations, x: Float
     """Go the fast way and prove afterwards that it led to the least element, or else climb."""
     if structure.has_positive_diagonal:
         if _by_newton(run, structure, equations, x):
-            if run.settings.guess is not None or _is_least(run, structure, equations):
+            if run.settings.guess is not None or _make_least(run, structure, equations):
                 return True
         elif len(x) > DIRECT_SIZE:
             basis = run.problem.basis_at(np.where(np.abs(x) < 1e100, x, 1e100))
