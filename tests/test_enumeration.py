@@ -275,6 +275,13 @@ def test_auto_copes_with_few_rays_in_very_many_faces():
     assert len(found.components()) == 1
 
 
+def test_degenerate_pivots_do_not_stall_the_search():
+    trial = Trial(106980)
+    problem = LCP(trial.M, trial.q, **trial.form)
+    found = problem.solve_all(method="branch", time_limit=60)
+    assert_same(found, problem.solve_all(method="double_description"))
+
+
 def test_degenerate_pairs_do_not_double_the_search():
     M = 2 * np.eye(60) + np.eye(60, k=1)
     found = LCP(M, np.zeros(60)).solve_all(method="branch", time_limit=60)

@@ -17,7 +17,7 @@ from lcpkit._kernels.enumeration.loops cimport add_descents
 from lcpkit._kernels.enumeration.rays cimport Rays
 from lcpkit._kernels.enumeration.signs cimport CheckedTableau
 from lcpkit._kernels.enumeration.simplex cimport (
-    admit_free, evict_zeros, find_obstacle, may_be_positive, noise, value_of,
+    admit_free, evict_zeros, find_obstacle, may_be_positive, noise, stays_positive, value_of,
 )
 from lcpkit._kernels.enumeration.tableau cimport (
     FREE, NONNEGATIVE, POSITIVE, ZERO, column_of, is_live,
@@ -164,25 +164,16 @@ cdef class Search:
                 if self.tableau.kind[variable] == POSITIVE:
                     continue
                 distance = self.distance(variable)
-                if distance == INFINITY and self.never_falls(self.tableau.place[variable]):
-                    if not self.tableau.confirm_row(self.tableau.place[variable]):
-                        return NARROWED
+                if distance == INFINITY and stays_positive(self.tableau, variable):
                     self.decide(variable, POSITIVE)
                     narrowed = True
-                if distance < least:
+                if distance <= least:
                     least, nearest = distance, variable
                 greatest = max(greatest, distance)
             score = (least + 0.05) * greatest
             if best == LEAF or score > best_score:
                 best, best_score = nearest, score
         return NARROWED if narrowed else best
-
-    cdef bint never_falls(self, Py_ssize_t row) noexcept nogil:
-        cdef Py_ssize_t k
-        for k in range(self.tableau.n):
-            if column_of(self.tableau, k)[row] < 0 and is_live(self.tableau, k):
-                return False
-        return True
 
     cdef bint is_complementary(self) noexcept nogil:
         cdef Py_ssize_t group, k

@@ -170,6 +170,15 @@ cdef inline bint may_be_positive(CheckedTableau tableau, Py_ssize_t variable) no
     return True
 
 
+cdef inline bint stays_positive(CheckedTableau tableau, Py_ssize_t variable) noexcept nogil:
+    """Whether the variable's own row shows that it cannot reach zero."""
+    while (value_of(tableau, variable) > 0 and not tableau.budget.clock.stopped
+           and steepest_column(tableau, tableau.place[variable], -1) < 0):
+        if tableau.confirm_row(tableau.place[variable]):
+            return True
+    return False
+
+
 cdef inline void admit_free(CheckedTableau tableau) noexcept nogil:
     """Make the free unknowns basic, in order. One that moves no constraint is fixed: a line."""
     cdef Py_ssize_t i, row, variable = 0
