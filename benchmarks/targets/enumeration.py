@@ -113,7 +113,7 @@ def description_race():
 
 
 def workers_race():
-    M, q = game_lcp(*game(25, 0))
+    M, q = game_lcp(*game(26, 0))
     count = len(lcpkit.LCP(M, q).solve_all(workers=2).vertices)
     return Race(solving("lcpkit", M, q, count, workers=2), [solving("one worker", M, q, count)])
 
@@ -124,5 +124,5 @@ TARGETS = [
     Speed("solve_all, de_moor(50)", large_race, within=0.2),
     Memory("solve_all, de_moor(50)", large_call, 200 * MEGABYTE, whole=True),
     Speed("double_description, de_moor(15)", description_race, faster=500),
-    Speed("solve_all, game(25), two workers", workers_race, faster=1.7, wall=True),
+    Speed("solve_all, game(26), two workers", workers_race, faster=1.7, wall=True),
 ]
