@@ -166,3 +166,32 @@ def test_gauss_seidel_makes_the_sweeps_it_is_given(relaxation):
     assert result.iterations == 3
     np.testing.assert_allclose(result.z, z, atol=1e-12)
     check((M, q, {"upper": 2}), "solved", **keywords)
+
+
+@pytest.mark.parametrize("method", ["auto", *PIVOTING, "mohan", "chandrasekaran"])
+def test_a_solution_that_decays_far_below_the_tolerance_for_ties(method):
+    M, q = families.american_put(400)
+    check((M.toarray(), q, {}), "solved", method=method)
+
+
+@pytest.mark.parametrize("method", ["auto", *PIVOTING])
+def test_a_huge_q_in_a_slack_row_hides_nothing(method):
+    M = [[2.0, 1, 1], [1, 2, 1], [1, 1, 2]]
+    result = lcpkit.solve(M, [1e30, -3, -3], method=method)
+    assert result.success
+    np.testing.assert_allclose(result.z, [0, 1, 1])
+    assert lcpkit.LCP(M, [1e30, -3, -3]).residual([0, 0, 0]) > 0.1
+
+
+@pytest.mark.parametrize("method", ["auto", "lemke", "interior_point"])
+def test_infeasibility_is_proved_from_rounded_data(method):
+    rng = np.random.default_rng(0)
+    jacobian = rng.standard_normal((120, 30))
+    check((jacobian @ jacobian.T, -rng.random(120), {}), "infeasible", method=method)
+
+
+def test_block_pivoting_on_an_ill_conditioned_matrix():
+    rng = np.random.default_rng(0)
+    axes = np.linalg.qr(rng.standard_normal((150, 150)))[0]
+    M = axes * np.logspace(0, -9, 150) @ axes.T
+    check((M, rng.standard_normal(150), {}), "solved", method="block_pivot")

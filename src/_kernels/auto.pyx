@@ -13,7 +13,7 @@ from lcpkit._kernels.interior_point cimport interior_point
 from lcpkit._kernels.lemke cimport lemke, sharpen, warm_lemke
 from lcpkit._kernels.murty cimport murty, violated_in
 from lcpkit._kernels.path cimport tolerance
-from lcpkit._kernels.point cimport start_at, start_cold
+from lcpkit._kernels.point cimport start_at
 from lcpkit._kernels.scaling cimport rescale
 from lcpkit._kernels.tableau cimport TABLEAU_UP_TO, pivot_on_tableau
 from lcpkit._kernels.vector cimport copy
@@ -50,19 +50,30 @@ cdef Outcome pivot_in_blocks(Workspace* ws, bint warm) noexcept nogil:
         if is_final(outcome) or outcome == EXHAUSTED:
             return outcome
         start_at(ws, ws.z if outcome == INACCURATE else ws.start, False)
-        return block_pivot(ws, True)
-    cdef bint contact_like = ws.n > SMALL and has_positive_diagonal(ws)
-    if contact_like and not warm and not 0 <= ws.max_iter < 100:
+    elif ws.n > SMALL and not warm and not 0 <= ws.max_iter < 100 and has_positive_diagonal(ws):
         outcome = guess_by_sweeps(ws)
-    if outcome != RUNNING:
-        return outcome
-    copy(ws.n, ws.z, ws.centre)
-    outcome = block_pivot(ws, True)
-    if outcome in (SINGULAR, EXHAUSTED) and contact_like and ws.n > LARGE and not has_solution(ws):
-        start_at(ws, ws.centre, False)
-        begin(ws, BLOCK_PIVOT, 80)
-        outcome = proximal_pivot(ws, 1e-2)
-    return outcome
+        if outcome != RUNNING:
+            return outcome
+        copy(ws.n, ws.z, ws.start)
+    return block_pivot(ws, True)
+
+
+cdef Outcome take_proximal_steps(Workspace* ws) noexcept nogil:
+    start_at(ws, ws.start, False)
+    begin(ws, BLOCK_PIVOT, 250)
+    return proximal_pivot(ws, 1e-2)
+
+
+cdef Outcome follow_first_path(Workspace* ws, bint warm, double length) noexcept nogil:
+    cdef Outcome outcome
+    if warm:
+        start_at(ws, ws.start, True)
+        begin(ws, LEMKE, 20 + ws.m)
+        outcome = warm_lemke(ws)
+        if is_over(ws, outcome):
+            return outcome
+    begin(ws, LEMKE, length)
+    return sharpen(ws, lemke(ws, NULL, False))
 
 
 cdef Outcome follow_other_paths(Workspace* ws) noexcept nogil:
@@ -97,31 +108,26 @@ cdef Outcome try_in_turn(Workspace* ws, bint warm) noexcept nogil:
     cdef Outcome outcome = pivot_in_blocks(ws, warm)
     if is_over(ws, outcome):
         return outcome
-    if warm:
-        start_at(ws, ws.start, True)
-        begin(ws, LEMKE, 20 + 2 * ws.m)
-        outcome = warm_lemke(ws)
-        if is_over(ws, outcome):
-            return outcome
-    begin(ws, LEMKE, path_length(ws))
-    outcome = sharpen(ws, lemke(ws, NULL, False))
-    if is_over(ws, outcome):
-        return outcome
-    outcome = seek_refutation(ws)
-    if is_final(outcome):
-        return outcome
-    outcome = try_other_units(ws)
-    if is_over(ws, outcome):
-        return outcome
-    if not ws.vertical:
+    # Redundant contacts: proximal steps win on large ones, and where rounding derails a path.
+    cdef bint contact_like = ws.n > SMALL and has_positive_diagonal(ws)
+    if contact_like and ws.n <= LARGE:
+        outcome = follow_first_path(ws, warm, 20 + 1.2 * ws.m)
+    if contact_like and not is_over(ws, outcome):
+        outcome = take_proximal_steps(ws)
+    if not is_over(ws, outcome):
+        outcome = follow_first_path(ws, warm, path_length(ws))
+    if not is_over(ws, outcome):
+        outcome = seek_refutation(ws)
+    if not is_over(ws, outcome) and not ws.vertical:
         begin(ws, INTERIOR_POINT, 80)
         outcome = interior_point(ws)
-        if is_over(ws, outcome):
-            return outcome
-    start_cold(ws)
-    begin(ws, BLOCK_PIVOT, 60)
-    outcome = proximal_pivot(ws, 1e-1)
-    return outcome if is_over(ws, outcome) else follow_other_paths(ws)
+    if not is_over(ws, outcome) and not contact_like:
+        outcome = take_proximal_steps(ws)
+    if not is_over(ws, outcome):
+        outcome = try_other_units(ws)
+    if not is_over(ws, outcome):
+        outcome = follow_other_paths(ws)
+    return outcome
 
 
 cdef Outcome solve_auto(Workspace* ws, bint warm) noexcept nogil:

@@ -1,15 +1,16 @@
 """Cottle and Dantzig's principal pivoting, which is finite for P-matrices.
 
 Each major cycle drives one violated variable to its bound by moving its complement. A variable
-that is feasible stays so: when it blocks, its own complement takes over.
+that is feasible stays so: when it blocks, it is exchanged with its own complement.
 """
 
 from libc.math cimport INFINITY, fabs
 
-from lcpkit._kernels.basis cimport (find_direction, install, is_basic, pivot, pivot_work, refresh,
-                                    sensitivity, set_intervals)
+from lcpkit._kernels.basis cimport (find_direction, install, is_basic, is_sound_pivot, pivot,
+                                    pivot_work, refresh, sensitivity, set_intervals)
 from lcpkit._kernels.murty cimport violated_in
 from lcpkit._kernels.path cimport Blocker, complement, finish, ratio_test, tolerance
+from lcpkit._kernels.vector cimport add_scaled
 from lcpkit._kernels.workspace cimport (CYCLED, RAY, RUNNING, SINGULAR, CycleWatch, has_cycled,
                                         mixed, spend)
 
@@ -38,9 +39,30 @@ cdef void release_violated(Workspace* ws, double slack) noexcept nogil:
             ws.ceiling[basic] = INFINITY
 
 
+cdef bint pivot_on_diagonal(Workspace* ws, Py_ssize_t driver, double sign,
+                            Blocker* blocker) noexcept nogil:
+    """Drive up to the blocker and exchange it with its complement, if that pivot is positive.
+
+    If not, the direction is the driver's again, and there is no step left to take.
+    """
+    cdef Py_ssize_t partner = ws.choice[ws.block[blocker.variable]]
+    cdef double before = ws.value[driver]
+    add_scaled(ws.variables, blocker.step, ws.direction, ws.value)
+    if driver < ws.n:
+        ws.signature ^= mixed(driver, before) ^ mixed(driver, ws.value[driver])
+    blocker.step = 0
+    if (find_direction(ws, partner, 1) < ws.direction[blocker.variable]
+            and is_sound_pivot(ws, blocker.variable)):
+        pivot(ws, partner, 1, blocker.variable, 0, blocker.rest)
+        return True
+    find_direction(ws, driver, sign)
+    is_sound_pivot(ws, blocker.variable)
+    return False
+
+
 cdef Outcome major_cycle(Workspace* ws, Py_ssize_t target, double slack,
                          CycleWatch* watch) noexcept nogil:
-    cdef Py_ssize_t home = ws.block[target], entering = ws.choice[home]
+    cdef Py_ssize_t home = ws.block[target], driver = ws.choice[home], entering = driver
     cdef double noise
     cdef Blocker blocker
     cdef Outcome outcome
@@ -51,25 +73,28 @@ cdef Outcome major_cycle(Workspace* ws, Py_ssize_t target, double slack,
     ws.floor[target] = -INFINITY if sign > 0 else goal
     ws.ceiling[target] = goal if sign > 0 else INFINITY
     complement(ws, Blocker(target, 0, goal, sign))
-    while True:
+    while not has_cycled(watch, ws.signature + mixed(entering, target)):
         noise = find_direction(ws, entering, sign)
         if noise == INFINITY:
             return SINGULAR
         blocker = ratio_test(ws, entering, noise, target)
         if blocker.variable < 0:
             return RAY
-        outcome = spend(ws, pivot_work(ws))
+        outcome = spend(ws, 2 * pivot_work(ws))
         if outcome != RUNNING:
             return outcome
-        pivot(ws, entering, sign, blocker.variable, blocker.step, blocker.rest)
-        if has_cycled(watch, ws.signature + mixed(target, blocker.variable)):
-            return CYCLED
-        if watch.steps % 32 == 0 and not refresh(ws):
-            return SINGULAR
         if ws.block[blocker.variable] == home:
+            pivot(ws, entering, sign, blocker.variable, blocker.step, blocker.rest)
             ws.choice[home] = blocker.variable
-            return RUNNING
-        entering, sign = complement(ws, blocker), blocker.sign
+            return RUNNING if ws.iterations % 8 or refresh(ws) else SINGULAR
+        if entering == driver and pivot_on_diagonal(ws, driver, sign, &blocker):
+            complement(ws, blocker)
+        elif ws.has_inverse:  # a zero on the diagonal: the driver enters, and the complement drives
+            pivot(ws, entering, sign, blocker.variable, blocker.step, blocker.rest)
+            entering, sign = complement(ws, blocker), blocker.sign
+        else:
+            return SINGULAR
+    return CYCLED
 
 
 cdef Py_ssize_t most_violated(const Workspace* ws, double slack) noexcept nogil:

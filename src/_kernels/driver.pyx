@@ -1,6 +1,7 @@
 """Run one dense method from a cold start, a guess or the last basis, and reach its verdict."""
 
 from libc.math cimport INFINITY
+from libc.stdint cimport int64_t
 
 from lcpkit._kernels.auto cimport mend_basis, solve_auto
 from lcpkit._kernels.basis cimport install
@@ -48,8 +49,24 @@ cdef double default_limit(const Workspace* ws, Method method) noexcept nogil:
     return 1000 + 30 * ws.m + 1e9 / (entries + 1000)
 
 
+cdef Outcome pivot_in_blocks(Workspace* ws) noexcept nogil:
+    """Proximal steps get past singular blocks, and cut short the guard's long detours."""
+    cdef int64_t budget = ws.budget
+    allow(ws, 50)
+    cdef Outcome proximal, outcome = block_pivot(ws, False)
+    ws.budget = budget
+    if outcome != SINGULAR and outcome != EXHAUSTED:
+        return outcome
+    start_at(ws, ws.start, False)
+    proximal = proximal_pivot(ws, 1e-2)
+    if is_final(proximal) or outcome == SINGULAR:
+        return proximal if is_final(proximal) else SINGULAR
+    start_at(ws, ws.start, False)
+    allow(ws, budget)
+    return block_pivot(ws, False)
+
+
 cdef Outcome run_alone(Workspace* ws, Method method, bint warm) noexcept nogil:
-    cdef Outcome outcome
     if method == LEMKE:
         return warm_lemke(ws) if warm else lemke(ws, scaled_covering(ws, False), False)
     if method == MOHAN:
@@ -65,12 +82,7 @@ cdef Outcome run_alone(Workspace* ws, Method method, bint warm) noexcept nogil:
         return gauss_seidel(ws)
     if method == INTERIOR_POINT:
         return interior_point(ws)
-    outcome = block_pivot(ws, False)
-    if outcome != SINGULAR:
-        return outcome
-    start_at(ws, ws.start, False)
-    outcome = proximal_pivot(ws, 1e-2)
-    return outcome if is_final(outcome) or outcome == EXHAUSTED else SINGULAR
+    return pivot_in_blocks(ws)
 
 
 cdef Outcome run_named(Workspace* ws, Method method, bint warm) noexcept nogil:

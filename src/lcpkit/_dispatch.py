@@ -51,7 +51,7 @@ def solve(system: System, settings: Settings) -> Solution:
         from lcpkit._enumeration import branch
 
         return branch(system, settings)
-    result = _solve_directly(system, settings)
+    result = solve_directly(system, settings)
     return follow_up(system, settings, result) if settings.method == "auto" else result
 
 

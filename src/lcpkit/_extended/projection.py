@@ -71,7 +71,7 @@ class _Projector:
             constants = np.append(constants, (normals * [base for _, base in cuts]).sum(axis=1))
         lcp = convex.optimality_system(self._identity, -point, rows, constants, self._equalities)
         settings = self._attempt.remaining(guess=self._previous)
-        result = _dispatch._solve_directly(lcp, replace(settings, max_iter=None, tol=DEFAULT_TOL))
+        result = _dispatch.solve_directly(lcp, replace(settings, max_iter=None, tol=DEFAULT_TOL))
         if not result.success:
             return None
         self._previous = result.z

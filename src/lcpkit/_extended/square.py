@@ -35,7 +35,7 @@ def solve_as_lcp(attempt: Attempt) -> None:
 
 
 def _solve(attempt: Attempt, lcp: System) -> FloatArray | None:
-    result = _dispatch._solve_directly(lcp, attempt.remaining())
+    result = _dispatch.solve_directly(lcp, attempt.remaining())
     attempt.iterations += result.iterations
     attempt.method = result.method
     return result.z if result.success else None
