@@ -108,7 +108,7 @@ def test_ctrl_c_ends_an_endless_run(method):
 
 
 def test_the_default_limit_ends_a_hopeless_search_and_says_how_to_raise_it(monkeypatch):
-    monkeypatch.setattr("lcpkit._dispatch.SEARCH_SECONDS", 0.2)
+    monkeypatch.setattr("lcpkit._settings.SEARCH_SECONDS", 0.2)
     # Each z[i] is 0 or 1, and a sum of even weights must be odd: feasible, but never solved.
     weights = 2.0 * np.random.default_rng(0).integers(100, 999, 60)
     odd = weights.sum() // 4 * 2 + 1

@@ -12,7 +12,7 @@ from lcpkit import _dense
 from lcpkit._input import as_dense
 from lcpkit._kernels.solution import Solution
 from lcpkit._kernels.status import Status
-from lcpkit._settings import SEARCH_SECONDS, Settings
+from lcpkit._settings import Settings, within_default_limit
 from lcpkit._system import System
 from lcpkit._types import Matrix
 
@@ -101,22 +101,15 @@ def follow_up(system: System, settings: Settings, result: Solution) -> Solution:
         system.is_sparse and _entries(system) > _MODEST_ENTRIES
     ):
         return result
+    return within_default_limit(settings, lambda limits: _last_resorts(_as_dense(system), limits))
 
+
+def _last_resorts(system: System, settings: Settings) -> Solution:
     from lcpkit import _exact
     from lcpkit._enumeration import branch
 
-    system = _as_dense(system)
-    limited_by_default = math.isinf(settings.deadline)
-    if limited_by_default:
-        settings = replace(settings, deadline=time.monotonic() + SEARCH_SECONDS)
     share = replace(settings, deadline=time.monotonic() + settings.seconds_left() / 10)
     precise = _exact.last_resort(system, share)
     if precise.status in (Status.SOLVED, Status.INFEASIBLE):
         return precise
-    searched = branch(system, settings)
-    if searched.status is Status.LIMIT and limited_by_default and settings.seconds_left() <= 0:
-        return searched._replace(
-            message=f"The complete search reached its default limit of {SEARCH_SECONDS:g} "
-            "seconds; pass a larger time_limit to let it go on."
-        )
-    return searched
+    return branch(system, settings)

@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 import numbers
 import time
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from lcpkit._input import as_vector
 from lcpkit._kernels.solution import Solution
+from lcpkit._kernels.status import Status
 from lcpkit._types import Data, FloatArray
 
 DEFAULT_TOL = 1e-9
@@ -112,3 +113,17 @@ def read_settings(
         exact=bool(exact),
         options=_as_options(options, method, methods[method]),
     )
+
+
+def within_default_limit(settings: Settings, search: Callable[[Settings], Solution]) -> Solution:
+    """Keep the exponential last resorts of `auto` from running for ever."""
+    if settings.method != "auto" or math.isfinite(settings.deadline):
+        return search(settings)
+    settings = replace(settings, deadline=time.monotonic() + SEARCH_SECONDS)
+    result = search(settings)
+    if result.status is Status.LIMIT and settings.seconds_left() <= 0:
+        return result._replace(
+            message=f"The search reached its default limit of {SEARCH_SECONDS:g} seconds; "
+            "pass a larger time_limit to let it go on."
+        )
+    return result

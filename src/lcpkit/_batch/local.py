@@ -14,12 +14,13 @@ import numpy as np
 from lcpkit import _dispatch
 from lcpkit._batch.ledger import Ledger, kernel_gave, too_late
 from lcpkit._batch.stack import Stack
+from lcpkit._dispatch import suits_dense_kernels
 from lcpkit._input import as_dense
 from lcpkit._kernels.embedding.batch import StackSolver
 from lcpkit._kernels.status import Status
 from lcpkit._resources import require_memory
 from lcpkit._settings import Settings
-from lcpkit._solver.recipe import goes_to_dense_kernels, is_compiled, kernel_keywords
+from lcpkit._solver.recipe import is_compiled, kernel_keywords
 
 Advance = Callable[[int], object]  # is told how many more problems are done
 
@@ -67,7 +68,7 @@ class _Worker:
 
 def solve_here(stack: Stack, settings: Settings, workers: int, advance: Advance) -> Ledger:
     ledger, n = Ledger(stack.count, stack.size), stack.size
-    if not isinstance(stack.matrix, list | np.ndarray) and goes_to_dense_kernels(
+    if not isinstance(stack.matrix, list | np.ndarray) and suits_dense_kernels(
         stack.matrix, settings.method
     ):
         stack = replace(stack, matrix=as_dense(stack.matrix, "M")).aligned()

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-import time
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -21,15 +19,11 @@ from lcpkit._exact.standard import StandardForm
 from lcpkit._input import as_fractions
 from lcpkit._kernels.solution import INFEASIBLE_MESSAGE, SOLVED_MESSAGE, Solution
 from lcpkit._kernels.status import Status
-from lcpkit._settings import SEARCH_SECONDS, Settings
+from lcpkit._settings import Settings, within_default_limit
 from lcpkit._system import System
 from lcpkit._types import ExactArray
 
 _UNCONFIRMED = "The method's answer holds up to rounding but not exactly; try method='auto'."
-_DEFAULT_LIMIT = (
-    f"Exact arithmetic reached its default limit of {SEARCH_SECONDS:g} seconds; "
-    "pass a larger time_limit to let it go on."
-)
 
 
 class _Candidate(NamedTuple):
@@ -46,14 +40,13 @@ def solve(system: System, settings: Settings) -> Solution:
     if settings.method == "branch":
         return _branch(system, settings)
     rough = _dispatch.solve(system, replace(settings, exact=False))
-    limited_by_default = settings.method == "auto" and math.isinf(settings.deadline)
-    if limited_by_default:
-        settings = replace(settings, deadline=time.monotonic() + SEARCH_SECONDS)
+    return within_default_limit(settings, lambda limits: _make_exact(system, limits, rough))
+
+
+def _make_exact(system: System, settings: Settings, rough: Solution) -> Solution:
     result = _Confirmation(system, settings, rough).run()
     if result.status is Status.INCONCLUSIVE and settings.method == "auto":
         result = _branch(system, settings)
-    if result.status is Status.LIMIT and limited_by_default and settings.seconds_left() <= 0:
-        return result._replace(message=_DEFAULT_LIMIT)
     return result
 
 

@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import math
-import time
-from collections.abc import Callable
 from dataclasses import replace
 
 from lcpkit._extended import convex, faces, interior, projection, square
@@ -12,7 +9,7 @@ from lcpkit._extended.attempt import Attempt
 from lcpkit._extended.system import ExtendedSystem
 from lcpkit._kernels.solution import Solution
 from lcpkit._kernels.status import Status
-from lcpkit._settings import SEARCH_SECONDS, Settings
+from lcpkit._settings import Settings, within_default_limit
 from lcpkit._types import FloatArray
 
 METHODS = {"auto": (), "projection": projection.Options._fields, "branch": ()}
@@ -22,7 +19,7 @@ def solve(system: ExtendedSystem, settings: Settings) -> Solution:
     """Solve by the method that `settings` names."""
     if settings.exact:
         rough = solve(system, replace(settings, exact=False))
-        return _within_default_limit(settings, lambda limits: _make_exact(system, limits, rough))
+        return within_default_limit(settings, lambda limits: _make_exact(system, limits, rough))
     if settings.method == "projection":
         return projection.solve(Attempt(system, settings, "projection"))
     if settings.method == "branch":
@@ -47,21 +44,7 @@ def _auto(attempt: Attempt) -> Solution:
         attempt.method = convex.decide_feasibility(attempt).method
     if attempt.finished:
         return attempt.stop()
-    return _within_default_limit(attempt.settings, lambda limits: _branch(attempt, limits.deadline))
-
-
-def _within_default_limit(settings: Settings, search: Callable[[Settings], Solution]) -> Solution:
-    """Keep the exponential last resorts of `auto` from running for ever."""
-    if settings.method != "auto" or math.isfinite(settings.deadline):
-        return search(settings)
-    settings = replace(settings, deadline=time.monotonic() + SEARCH_SECONDS)
-    result = search(settings)
-    if result.status is Status.LIMIT and settings.seconds_left() <= 0:
-        return result._replace(
-            message=f"The search reached its default limit of {SEARCH_SECONDS:g} seconds; "
-            "pass a larger time_limit to let it go on."
-        )
-    return result
+    return within_default_limit(attempt.settings, lambda limits: _branch(attempt, limits.deadline))
 
 
 def _branch(attempt: Attempt, deadline: float) -> Solution:

@@ -12,12 +12,13 @@ from dataclasses import replace
 import numpy as np
 
 from lcpkit import _dense, _dispatch
+from lcpkit._dispatch import suits_dense_kernels
 from lcpkit._input import as_bounds, as_dense, as_square, as_vector
 from lcpkit._kernels.embedding.stepping import Stepper
 from lcpkit._kernels.solution import Solution
 from lcpkit._kernels.status import Status
 from lcpkit._settings import Settings, as_deadline
-from lcpkit._solver.recipe import goes_to_dense_kernels, is_compiled, kernel_keywords
+from lcpkit._solver.recipe import is_compiled, kernel_keywords
 from lcpkit._system import System
 from lcpkit._types import Data, FloatArray, Matrix
 
@@ -190,7 +191,7 @@ def new_engine(base: System, settings: Settings, time_limit: float | None) -> En
     method = settings.method
     if method == "branch":
         return RestartingEngine(base, settings, time_limit)
-    if not goes_to_dense_kernels(base.matrix, method):
+    if not suits_dense_kernels(base.matrix, method):
         plain = time_limit is None and not settings.options
         return (SparseEngine if plain else RestartingEngine)(base, settings, time_limit)
     _dense.require_room(base, method)

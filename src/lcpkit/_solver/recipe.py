@@ -15,7 +15,7 @@ from lcpkit._input import as_bounds
 from lcpkit._kernels.report import METHODS as KERNEL_METHODS
 from lcpkit._settings import Settings, as_between, read_settings
 from lcpkit._system import System
-from lcpkit._types import FloatArray, Matrix
+from lcpkit._types import FloatArray
 
 
 class KernelKeywords(TypedDict):
@@ -50,16 +50,6 @@ def kernel_keywords(settings: Settings) -> KernelKeywords:
         max_iter=settings.max_iter,
         covering=settings.options.get("covering_vector"),
         relaxation=settings.options.get("relaxation", 1.0),
-    )
-
-
-def goes_to_dense_kernels(matrix: Matrix, method: str) -> bool:
-    """Whether `solve` gives this matrix to the dense kernels, however it is stored."""
-    is_small = math.prod(matrix.shape) <= _dispatch._SMALL_ENTRIES
-    return method not in _dispatch._SPARSE_ONLY and (
-        isinstance(matrix, np.ndarray)
-        or method in _dispatch._DENSE_ONLY
-        or (method in ("auto", "chandrasekaran") and is_small)
     )
 
 
