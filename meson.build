@@ -56,6 +56,7 @@ cython_args = [
 ]
 c_args = ['-I' + numpy_include, '-DNPY_NO_DEPRECATED_API=NPY_1_23_API_VERSION']
 c_args += cc.get_supported_arguments('-fopenmp-simd', '-fno-math-errno', '-fno-trapping-math')
+libm = cc.find_library('m', required: false)
 
 foreach file : kernel_files
   if file.endswith('.pyx')
@@ -66,7 +67,7 @@ foreach file : kernel_files
       cython_args: cython_args + ['--module-name', module],
       c_args: c_args,
       include_directories: include_directories('src/_kernels', 'src/lcpkit'),
-      dependencies: cc.find_library('m', required: false),
+      dependencies: libm,
       build_subdir: 'lcpkit' / folder,
       install: true, subdir: 'lcpkit' / folder,
     )

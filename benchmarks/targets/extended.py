@@ -54,5 +54,5 @@ TARGETS = [
     Speed(f"{SHAPE}, N'M definite", partial(race, monotone), faster=1),
     Speed(f"{SHAPE}, N'M skew", partial(race, partial(monotone, definite=False)), faster=1),
     # The hard case: block pivoting fails, so both sides run an interior-point method.
-    Speed(f"{SHAPE}, from a linear program", partial(race, repeated_program), within=1.5),
+    Speed(f"{SHAPE}, from a linear program", partial(race, repeated_program), faster=1),
 ]
