@@ -125,3 +125,10 @@ def test_threads_do_not_disturb_each_other():
         results = list(pool.map(lambda problem: lcpkit.solve(*problem), problems))
     for (M, q), result in zip(problems, results):
         checker.assert_result(M, q, result)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_without_q_a_warm_start_leaves_no_rounding_error(method):
+    M, q, form = np.ones((2, 2)), np.zeros(2), {"lower": -np.inf, "upper": [np.inf, 1]}
+    result = lcpkit.solve(M, q, method=method, warm_start=[0.41530432, 0.87001909], **form)
+    checker.assert_result(M, q, result, **form)

@@ -18,8 +18,7 @@ from lcpkit._kernels.scaling cimport rescale
 from lcpkit._kernels.tableau cimport TABLEAU_UP_TO, pivot_on_tableau
 from lcpkit._kernels.vector cimport copy
 from lcpkit._kernels.workspace cimport (BLOCK_PIVOT, EXHAUSTED, INACCURATE, INTERIOR_POINT, LEMKE,
-                                        MURTY, RUNNING, SINGULAR, SOLVED, Method, allow, is_final,
-                                        mixed)
+                                        MURTY, RUNNING, SOLVED, Method, allow, is_final, mixed)
 
 cdef enum:
     SMALL = 40          # up to here every method is cheap

@@ -124,10 +124,20 @@ cdef inline Outcome proceed(Workspace* ws, Method method, bint warm) noexcept no
     return conclude(ws, solve_auto(ws, warm) if method == AUTO else run_named(ws, method, warm))
 
 
+cdef bint is_homogeneous(const Workspace* ws) noexcept nogil:
+    """Whether z = 0 is a solution with w = 0."""
+    cdef Py_ssize_t j
+    for j in range(ws.n):
+        if not ws.lower[j] <= 0 <= ws.upper[j]:
+            return False
+    return largest(ws.m, ws.q) == 0
+
+
 cdef Outcome run(Workspace* ws, Method method, const double* guess) noexcept nogil:
     """Solve from `guess`, a finite z in the caller's units, or cold if that is NULL."""
     reset(ws, method)
-    if guess == NULL or method in (MOHAN, CHANDRASEKARAN):  # a guess is no least element
+    # A guess is no least element. And without q, any rounding error in w would be all there is.
+    if guess == NULL or method in (MOHAN, CHANDRASEKARAN) or is_homogeneous(ws):
         start_cold(ws)
         return proceed(ws, method, False)
     if verify_given(ws, guess):

@@ -22,7 +22,7 @@ cdef extern from "scaling_loops.h" nogil:
 cdef enum:
     TILE = 32                   # columns copied together, so that transposing stays in the cache
     CHOLESKY_FROM = 128
-    BALANCING_ROUNDS = 40
+    BALANCING_ROUNDS = 100
     LARGEST_BALANCED_ENTRY = 16
 
 cdef double SMALLEST_SCALE = 2.0 ** -1020, LARGEST_SCALE = 2.0 ** 1020
@@ -138,7 +138,7 @@ cdef void balance_means(Workspace* ws) noexcept nogil:
         for j in range(n):
             scale = reciprocal(sums[j] / max(counts[m + j], 1))
             change, columns[j] = max(change, fabs(scale / columns[j] - 1)), scale
-        if change < 0.1:
+        if change < 0.03:
             break
 
 
