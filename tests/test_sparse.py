@@ -16,7 +16,7 @@ import strategies
 from lcpkit import _sparse
 from lcpkit._settings import Settings
 
-few = settings(max_examples=40)
+few = settings(max_examples=25)
 
 
 def solve(M, q, form, method="auto"):

@@ -116,6 +116,14 @@ def test_a_definite_matrix_that_would_fill_in_is_never_factorised(monkeypatch):
     checker.assert_result(M, q, lcpkit.solve(M, q))
 
 
+def test_an_unloaded_floating_membrane_sinks_until_it_touches():
+    M, q, _ = problems.floating_membrane(SIDE)
+    lower = -2 + np.sin(np.arange(len(q)))
+    result = lcpkit.solve(M, 0 * q, lower=lower)
+    assert result.z == pytest.approx(np.full(len(q), lower.max()))
+    assert result.iterations == 1
+
+
 def test_among_many_solutions_the_least_is_found():
     # With a net load of zero, any constant may be added to a solution.
     M, q, _ = problems.balanced_membrane(SIDE)
