@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from lcpkit._demands import require_lower_bounds_only, require_positive_diagonal, require_z
 from lcpkit._input import as_vector
 from lcpkit._kernels import dense
 from lcpkit._kernels.solution import Solution
@@ -20,27 +21,12 @@ def require_room(system: System, method: str) -> None:
     require_memory(8 * (copies * m + n) * n, f"the dense method {method!r} on a {m} x {n} matrix")
 
 
-def _require_z_matrix(system: System, matrix: FloatArray, method: str) -> None:
-    positive = matrix > 0
-    np.fill_diagonal(positive, False)
-    if positive.any():
-        i, j = np.unravel_index(np.argmax(positive), positive.shape)
-        raise ValueError(
-            f"method {method!r} needs a Z-matrix, with no positive entry off the diagonal, "
-            f"but M[{i}, {j}] = {matrix[i, j]:g}"
-        )
-    if np.isinf(system.lower).any() or np.isfinite(system.upper).any():
-        raise ValueError(
-            f"method {method!r} needs a finite lower and an infinite upper; use method='auto'"
-        )
-
-
-def covering_vector(system: System, settings: Settings) -> FloatArray | None:
+def covering_vector(settings: Settings, rows: int) -> FloatArray | None:
     """The validated option of that name, if it was given."""
     given = settings.options.get("covering_vector")
     if given is None:
         return None
-    vector = as_vector(given, "covering_vector", len(system.q))
+    vector = as_vector(given, "covering_vector", rows)
     if (vector <= 0).any():
         raise ValueError(f"covering_vector must be positive; entry {np.argmin(vector)} is not")
     return vector
@@ -50,16 +36,12 @@ def solve(system: System, settings: Settings) -> Solution:
     """Run one dense method, or the dense part of `auto`."""
     matrix, method = system.matrix, settings.method
     assert isinstance(matrix, np.ndarray)
+    who = f"method {method!r}"
     if method in ("mohan", "chandrasekaran"):
-        _require_z_matrix(system, matrix, method)
+        require_z(matrix, who)
+        require_lower_bounds_only(system.lower, system.upper, who)
     if method == "gauss_seidel":
-        unfit = (matrix.diagonal() <= 0) & (system.lower < system.upper)
-        if unfit.any():
-            i = np.argmax(unfit)
-            raise ValueError(
-                f"method 'gauss_seidel' needs a positive diagonal, but M[{i}, {i}] = "
-                f"{matrix[i, i]:g}"
-            )
+        require_positive_diagonal(matrix.diagonal(), who, where=system.lower < system.upper)
     return dense.solve(
         matrix,
         system.q,
@@ -68,7 +50,7 @@ def solve(system: System, settings: Settings) -> Solution:
         system.starts,
         method=method,
         guess=settings.guess,
-        covering=covering_vector(system, settings),
+        covering=covering_vector(settings, len(system.q)),
         relaxation=as_between(settings.options.get("relaxation", 1), "relaxation", 0, 2),
         tol=settings.tol,
         max_iter=settings.max_iter,

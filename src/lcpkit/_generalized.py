@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -12,10 +13,12 @@ from numpy.typing import NDArray
 
 from lcpkit._enumeration import NONNEGATIVE, ZERO, Form, Outcome, first_solution
 from lcpkit._enumeration.form import require_room
+from lcpkit._exact.problem import cut_short
 from lcpkit._input import as_dense, as_floats, as_fractions, as_matrix, as_vector
 from lcpkit._kernels.solution import SOLVED_MESSAGE, Solution
 from lcpkit._kernels.status import Status
 from lcpkit._kernels.verdict import score, stays_negative
+from lcpkit._limits import Budget, LimitReached, Poll, never
 from lcpkit._problem import Problem
 from lcpkit._settings import Settings
 from lcpkit._types import Data, FloatArray, Matrix
@@ -105,13 +108,13 @@ class GeneralizedLCP(Problem):
     def _size(self) -> int:
         return int(self._A.shape[1])
 
-    def _form(self, exact: bool) -> Form:
+    def _form(self, exact: bool, poll: Poll = never) -> Form:
         m, n = self._A.shape
         require_room(m, n)
         kinds = np.array([NONNEGATIVE] * n + [ZERO] * m, dtype=np.uint8)
         if exact:
             A, b = self._source
-            return Form(as_fractions(A, (m, n)), -as_fractions(b, (m,)), kinds, self._groups)
+            return Form(as_fractions(A, (m, n), poll), -as_fractions(b, (m,)), kinds, self._groups)
         return Form(as_dense(self._A, "A"), -self._b, kinds, self._groups)
 
     @cached_property
@@ -144,7 +147,11 @@ class GeneralizedLCP(Problem):
         def refutes_exactly(y: NDArray[Any]) -> bool:
             return bool((y @ form.matrix <= 0).all() and y @ form.constants < 0)
 
-        form = self._form(True) if settings.exact else self._float_form
+        try:
+            poll = Budget(settings.deadline).poll
+            form = self._form(True, poll) if settings.exact else self._float_form
+        except LimitReached as limit:
+            return cut_short(self._solve(replace(settings, exact=False)), limit)
         if settings.exact:
             found = first_solution(form, settings, refutes=refutes_exactly)
         elif settings.guess is not None and accept(settings.guess):

@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 import numbers
 import sys
+from collections.abc import Iterator
 from decimal import Decimal
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
@@ -15,11 +16,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lcpkit._limits import Poll, never
 from lcpkit._resources import require_memory
 from lcpkit._types import Data, ExactArray, FloatArray, IndexArray, Matrix
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
+
+_FRACTIONS_AT_ONCE = 4096
 
 
 def is_sparse(value: object) -> bool:
@@ -194,16 +198,35 @@ def _as_fraction(entry: Any) -> Fraction | float:
     return float(entry) if math.isinf(entry) else Fraction(*entry.as_integer_ratio())
 
 
-def as_fractions(value: Data, shape: tuple[int, ...]) -> ExactArray:
+def as_fractions(
+    value: Data, shape: tuple[int, ...] | None = None, poll: Poll = never
+) -> ExactArray:
     """The literal values of validated input as Fractions; infinite bounds stay floats."""
-    require_memory(120 * math.prod(shape), "exact arithmetic on this problem")
+    shape = np.shape(value) if shape is None else shape
+    size = math.prod(shape)
+    require_memory(120 * size, "exact arithmetic on this problem")
     if is_sparse(value):
         entries = value.tocoo()
-        exact = np.full(math.prod(shape), Fraction(0), dtype=object)
+        exact = np.full(size, Fraction(0), dtype=object)
         places = entries.row.astype(np.intp) * entries.shape[-1] + entries.col
-        np.add.at(exact, places, as_fractions(entries.data, entries.data.shape))
+        for part in _slices(len(places), poll):
+            np.add.at(exact, places[part], as_fractions(entries.data[part]))
         return exact.reshape(shape)
-    # As objects from the start: a list of floats and long integers would be rounded otherwise.
-    array = np.asarray(value, dtype=object)
-    exact = np.array([_as_fraction(entry) for entry in array.flat], dtype=object)
-    return np.full(shape, exact[0], dtype=object) if array.ndim == 0 else exact.reshape(shape)
+    # A list is read as objects: one of floats and long integers would be rounded otherwise.
+    array = np.asarray(value, dtype=None if isinstance(value, np.ndarray) else object)
+    if array.ndim == 0:
+        return np.full(shape, _as_fraction(array.item()), dtype=object)
+    exact = np.empty(size, dtype=object)
+    for part in _slices(size, poll):
+        given = array.flat[part].tolist()
+        known = {entry: _as_fraction(entry) for entry in set(given)}
+        exact[part] = [known[entry] for entry in given]
+    return exact.reshape(shape)
+
+
+def _slices(size: int, poll: Poll) -> Iterator[slice]:
+    """Stretches of some milliseconds of work, with a poll between them."""
+    for start in range(0, size, _FRACTIONS_AT_ONCE):
+        if start:
+            poll()
+        yield slice(start, start + _FRACTIONS_AT_ONCE)

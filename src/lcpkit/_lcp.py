@@ -10,6 +10,7 @@ from lcpkit import _dispatch
 from lcpkit._input import as_block_starts, as_bounds, as_matrix, as_square, as_vector
 from lcpkit._kernels.dense import solve_clean
 from lcpkit._kernels.status import Status
+from lcpkit._limits import Poll, never
 from lcpkit._problem import Problem
 from lcpkit._settings import DEFAULT_TOL, Settings
 from lcpkit._system import System
@@ -36,10 +37,10 @@ class _SystemProblem(Problem):
     def _solve(self, settings: Settings) -> Solution:
         return _dispatch.solve(self._system, settings)
 
-    def _form(self, exact: bool) -> Form:
+    def _form(self, exact: bool, poll: Poll = never) -> Form:
         from lcpkit._enumeration import form_of
 
-        return form_of(self._system, exact)
+        return form_of(self._system, exact, poll)
 
     def _residual(self, z: FloatArray) -> float:
         return self._system.residual(z)

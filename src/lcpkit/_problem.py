@@ -7,6 +7,7 @@ from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from lcpkit._input import as_vector
+from lcpkit._limits import Poll, never
 from lcpkit._settings import DEFAULT_TOL, Settings, read_settings
 
 if TYPE_CHECKING:
@@ -31,8 +32,8 @@ class Problem(abc.ABC):
     def _solve(self, settings: Settings) -> Solution: ...
 
     @abc.abstractmethod
-    def _form(self, exact: bool) -> Form:
-        """The problem as enumeration sees it."""
+    def _form(self, exact: bool, poll: Poll = never) -> Form:
+        """The problem as enumeration sees it; `poll` may cut its exact reading short."""
 
     @abc.abstractmethod
     def _residual(self, z: FloatArray) -> float: ...
@@ -123,7 +124,7 @@ class Problem(abc.ABC):
         from lcpkit._enumeration import solve_all
 
         return solve_all(
-            self._form(bool(exact)),
+            self._form,
             method=method,
             exact=bool(exact),
             time_limit=time_limit,

@@ -74,6 +74,13 @@ def as_method(method: object, known: Collection[str]) -> str:
     return method
 
 
+def require_executor(executor: object) -> None:
+    if executor is not None and not callable(getattr(executor, "submit", None)):
+        raise TypeError(
+            f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}"
+        )
+
+
 def _as_options(options: object, method: str, known: Collection[str]) -> dict[str, Any]:
     if options is None:
         return {}

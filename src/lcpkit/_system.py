@@ -11,12 +11,14 @@ from lcpkit._input import as_fractions
 from lcpkit._kernels import dense
 from lcpkit._kernels.solution import INFEASIBLE_MESSAGE, SOLVED_MESSAGE, Solution
 from lcpkit._kernels.status import Status
+from lcpkit._limits import Poll
 from lcpkit._types import Data, ExactArray, FloatArray, IndexArray, Matrix
 
 if TYPE_CHECKING:
     from lcpkit._settings import Settings
 
 INACCURATE_MESSAGE = "The method ended with too little accuracy; try exact=True or a larger tol."
+UNCONFIRMED_MESSAGE = "The method's answer holds up to rounding but not exactly; try method='auto'."
 
 
 class RationalData(NamedTuple):
@@ -57,10 +59,15 @@ class System:
         """Whether any bound differs from 0 <= z < infinity."""
         return bool(self.lower.any() or (self.upper < np.inf).any())
 
-    def rational(self) -> RationalData:
+    def rational(self, poll: Poll) -> RationalData:
+        """The caller's own numbers at their exact values."""
         floats: tuple[Any, ...] = self.matrix, self.q, self.lower, self.upper
         pairs = zip(self.source or floats, floats, strict=True)
-        return RationalData(*(as_fractions(given, clean.shape) for given, clean in pairs))
+        data = RationalData(*(as_fractions(given, clean.shape, poll) for given, clean in pairs))
+        crossed = data.lower > data.upper  # by less than floating point could see
+        if crossed.any():
+            raise ValueError(f"lower must not exceed upper, but does at index {np.argmax(crossed)}")
+        return data
 
     def measure(self, z: FloatArray) -> tuple[FloatArray, float, float]:
         """w at z, with the `residual` and `strict` figures of `_kernels/verdict.pxd`."""

@@ -13,7 +13,7 @@ from lcpkit._batch.result import BatchSolution
 from lcpkit._batch.stack import read_stack
 from lcpkit._kernels.solution import Solution
 from lcpkit._resources import require_extra
-from lcpkit._settings import DEFAULT_TOL, as_count, as_deadline
+from lcpkit._settings import DEFAULT_TOL, as_count, as_deadline, require_executor
 from lcpkit._solver.recipe import read_recipe
 from lcpkit._types import Data
 
@@ -94,10 +94,7 @@ def solve_batch(
     workers = as_count(workers, "workers", least=1)
     if chunk_size is not None:
         chunk_size = as_count(chunk_size, "chunk_size", least=1)
-    if executor is not None and not callable(getattr(executor, "submit", None)):
-        raise TypeError(
-            f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}"
-        )
+    require_executor(executor)
     guess = warm_start.z if isinstance(warm_start, BatchSolution | Solution) else warm_start
     stack = read_stack(M, q, lower, upper, guess)
     settings = replace(read_recipe(stack.size, method, tol, max_iter, options), deadline=deadline)

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lcpkit._classes.balance import balance, balance_logs
+from lcpkit._balance import balance_logs
+from lcpkit._classes.balance import balance
 from lcpkit._classes.entries import EPS, Entries
 from lcpkit._classes.finding import Budget
 from lcpkit._kernels.classes.search import search

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from lcpkit._classes.balance import balance_logs
+from lcpkit._balance import balance_logs
 from lcpkit._classes.blocks import DEFINITE, SINGULAR, Blocks
 from lcpkit._classes.entries import Entries
 from lcpkit._classes.exhaustive import walk

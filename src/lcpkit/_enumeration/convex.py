@@ -6,6 +6,7 @@ that is positive at one solution fixes its partner at zero in all of them.
 
 from __future__ import annotations
 
+import time
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -16,11 +17,13 @@ from lcpkit import _dense
 from lcpkit._enumeration.form import ZERO, Form
 from lcpkit._enumeration.membership import support_at
 from lcpkit._input import as_dense
+from lcpkit._limits import never
 from lcpkit._settings import Settings
 from lcpkit._system import System
 from lcpkit._types import FloatArray, IndexArray
 
 _STEPS = 2e7  # for the tests of the matrix: a fraction of a second
+_RATIONAL_SECONDS = 1e-5  # what they take for each entry that is a Fraction
 _WORTHWHILE_FROM = 12  # unknowns
 _CLEARLY_POSITIVE = 1e-7
 
@@ -41,6 +44,8 @@ def likely_face(form: Form, deadline: float) -> Face | None:
     if system is None or system.starts is not None or system.size < _WORTHWHILE_FROM:
         return None
     matrix = as_dense(system.matrix, "M")
+    if form.is_rational and time.monotonic() + _RATIONAL_SECONDS * matrix.size > deadline:
+        return None  # the tests of the matrix could not be stopped in time
     if not _has_convex_set(system, matrix, form.is_rational):
         return None
     result = _dense.solve(replace(system, matrix=matrix), Settings(deadline=deadline))
@@ -66,5 +71,5 @@ def _has_convex_set(system: System, matrix: FloatArray, exact: bool) -> bool:
 
     from lcpkit._classes import classify
 
-    classes = classify(system.rational().matrix if exact else matrix, budget=_STEPS)
+    classes = classify(system.rational(never).matrix if exact else matrix, budget=_STEPS)
     return bool(classes.is_positive_semidefinite or (positive.all() and classes.is_p))

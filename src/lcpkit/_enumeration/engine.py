@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 
 from lcpkit._enumeration.form import Form
 from lcpkit._enumeration.referee import Referee
-from lcpkit._exact.budget import LimitReached
 from lcpkit._kernels.enumeration.search import Search
 from lcpkit._kernels.enumeration.signs import CheckedTableau
+from lcpkit._limits import LimitReached
 
 
 class Contradiction(Exception):

@@ -22,9 +22,9 @@ from lcpkit._enumeration.job import Job
 from lcpkit._enumeration.product import embed, multiply
 from lcpkit._enumeration.solution_set import SolutionSet, assemble
 from lcpkit._enumeration.subtrees import Dealer
-from lcpkit._exact.budget import LimitReached
+from lcpkit._limits import Budget, LimitReached, Poll, never
 from lcpkit._resources import machine_memory, require_extra
-from lcpkit._settings import as_count, as_deadline, as_method, as_real
+from lcpkit._settings import as_count, as_deadline, as_method, as_real, require_executor
 
 METHODS = "auto", "branch", "double_description"
 
@@ -41,7 +41,7 @@ _MESSAGES: dict[type[Exception] | None, str] = {
 
 
 def solve_all(
-    form: Form,
+    build: Callable[[bool, Poll], Form],
     *,
     method: str = "auto",
     exact: bool = False,
@@ -51,14 +51,17 @@ def solve_all(
     progress: bool = False,
     executor: Executor | None = None,
 ) -> SolutionSet:
-    """Validate the keywords of `Problem.solve_all`, and enumerate."""
+    """Validate the keywords of `Problem.solve_all`, and enumerate the form that `build` gives."""
     method = as_method(method, METHODS)
     limits = Limits(as_deadline(time_limit), _as_bytes(memory_limit))
     workers = as_count(workers, "workers", least=1)
-    if executor is not None and not callable(getattr(executor, "submit", None)):
-        raise TypeError(
-            f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}"
-        )
+    require_executor(executor)
+    try:
+        form = build(exact, Budget(limits.deadline).poll)
+    except LimitReached:
+        form = build(False, never)
+        nothing = join(form, exact, [])
+        return assemble(form, nothing, nothing.points, exact, False, _MESSAGES[LimitReached], ())
     with _progress_bar(bool(progress)) as show:
 
         def search(form: Form) -> _Run:

@@ -20,9 +20,9 @@ from lcpkit._enumeration.engine import (
     Reading,
 )
 from lcpkit._enumeration.form import Form, Part, independent_parts
-from lcpkit._exact.budget import LimitReached
 from lcpkit._kernels.solution import INFEASIBLE_MESSAGE, SOLVED_MESSAGE
 from lcpkit._kernels.status import Status
+from lcpkit._limits import LimitReached
 from lcpkit._resources import machine_memory
 from lcpkit._settings import Settings
 from lcpkit._system import INACCURATE_MESSAGE

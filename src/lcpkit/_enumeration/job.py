@@ -10,7 +10,7 @@ import numpy as np
 
 from lcpkit._enumeration.engine import Contradiction, Engine, Limits, Rays, Reading, join, ray_bytes
 from lcpkit._enumeration.form import Part
-from lcpkit._exact.budget import LimitReached
+from lcpkit._limits import LimitReached
 
 _FIRST_TRIAL = 0.01  # seconds of branching before `auto` first tries double description
 _TRIAL_SHARE = 1 / 16  # of the time spent so far

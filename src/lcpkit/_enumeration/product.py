@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from lcpkit._enumeration.engine import Limits, Rays, ray_bytes
 from lcpkit._enumeration.form import Form, Part
-from lcpkit._exact.budget import LimitReached
+from lcpkit._limits import LimitReached
 
 _BATCH_BYTES = 2**22
 _LATER_WORK = 3  # sorting the vertices takes about this many times as long as listing them

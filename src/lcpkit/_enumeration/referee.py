@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Collection, Sequence
 from fractions import Fraction
 from functools import cached_property
@@ -11,10 +10,10 @@ from functools import cached_property
 import numpy as np
 
 from lcpkit._enumeration.form import FREE, Form
-from lcpkit._exact.budget import LimitReached
 from lcpkit._exact.equations import solve_integers
 from lcpkit._exact.integers import Rows, dot, over_common_denominator
 from lcpkit._exact.simplex import Tableau
+from lcpkit._limits import require_time
 from lcpkit._types import FloatArray
 
 _RANGE = 450  # bits; the kernels can multiply two such numbers
@@ -33,8 +32,7 @@ class Referee:
         self.out_of_range = False  # whether some float has only the right sign
 
     def poll(self) -> None:
-        if time.monotonic() >= self.deadline:
-            raise LimitReached
+        require_time(self.deadline)
 
     @cached_property
     def _scaled(self) -> tuple[Rows, list[int]]:

@@ -14,7 +14,7 @@ from typing import NamedTuple, TypeAlias
 from lcpkit._enumeration.engine import Contradiction, Engine, Limits, Rays, Reading
 from lcpkit._enumeration.form import Form
 from lcpkit._enumeration.job import Job, slice_nodes
-from lcpkit._exact.budget import LimitReached
+from lcpkit._limits import LimitReached
 
 Node: TypeAlias = tuple[bytes, float]  # the kind of each variable, and a share of the tree
 

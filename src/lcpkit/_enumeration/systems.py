@@ -13,31 +13,28 @@ from numpy.typing import NDArray
 
 from lcpkit._enumeration.first import first_solution
 from lcpkit._enumeration.form import FREE, NONNEGATIVE, ZERO, Form, require_room
-from lcpkit._exact.integers import never
-from lcpkit._exact.problem import RationalLCP, block_starts
+from lcpkit._exact.problem import RationalLCP, block_starts, cut_short
 from lcpkit._input import as_dense
 from lcpkit._kernels.solution import Solution
 from lcpkit._kernels.status import Status
+from lcpkit._limits import Budget, LimitReached, Poll, never
 from lcpkit._settings import Settings
 from lcpkit._system import System
 
 
-def form_of(system: System, exact: bool) -> Form:
+def form_of(system: System, exact: bool, poll: Poll = never) -> Form:
     """The form whose first rows are w, negated where z has only an upper bound."""
-    m, n = len(system.q), system.size
-    require_room(m, n)
-    matrix: NDArray[Any]
-    q: NDArray[Any]
-    lower: NDArray[Any] = system.lower
-    upper: NDArray[Any] = system.upper
+    require_room(len(system.q), system.size)
     if exact:
-        matrix, q, lower, upper = system.rational()
-        if (lower > upper).any():  # by less than floating point could see
-            index = np.argmax(lower > upper)
-            raise ValueError(f"lower must not exceed upper, but does at index {index}")
-    else:
-        matrix = as_dense(system.matrix, "M") if system.is_sparse else np.asarray(system.matrix)
-        q = system.q
+        return _form_from(system, *system.rational(poll))
+    matrix = as_dense(system.matrix, "M") if system.is_sparse else np.asarray(system.matrix)
+    return _form_from(system, matrix, system.q, system.lower, system.upper)
+
+
+def _form_from(
+    system: System, matrix: NDArray[Any], q: NDArray[Any], lower: NDArray[Any], upper: NDArray[Any]
+) -> Form:
+    m, n = matrix.shape
     lows, highs = lower.tolist(), upper.tolist()
     if any(lows) or min(highs, default=math.inf) < math.inf:
         return replace(_boxed_form(matrix, q, lows, highs), system=system)
@@ -126,9 +123,14 @@ def branch(system: System, settings: Settings) -> Solution:
 
 
 def _branch_exactly(system: System, settings: Settings) -> Solution:
-    problem = RationalLCP.literal(system, never)
+    poll = Budget(settings.deadline).poll
+    try:
+        data = system.rational(poll)
+        problem = RationalLCP.of(data, block_starts(system), poll)
+    except LimitReached as limit:
+        return cut_short(system.conclude(None, settings, method="branch", iterations=0), limit)
     found = first_solution(
-        form_of(system, True),
+        _form_from(system, *data),
         settings,
         lambda z: problem.is_solution(z.tolist(), problem.slacks(z.tolist(), never)),
         lambda y: problem.is_refuted_by(_multipliers(system, y).tolist(), never),

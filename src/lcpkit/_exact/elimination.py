@@ -12,14 +12,13 @@ from fractions import Fraction
 
 from lcpkit._exact.integers import (
     Matrix,
-    Poll,
     Rows,
     dot,
     integer_rows,
-    never,
     over_common_denominator,
     primitive,
 )
+from lcpkit._limits import Poll, never
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,9 @@ from fractions import Fraction
 import numpy as np
 
 from lcpkit._exact.elimination import echelon
-from lcpkit._exact.integers import Matrix, Poll, Rows, Vector, dot, integer_rows, never
+from lcpkit._exact.integers import Matrix, Rows, Vector, dot, integer_rows
 from lcpkit._exact.lifting import Lifting
+from lcpkit._limits import Poll, never
 
 _LIFTING_FROM = 16  # unknowns
 

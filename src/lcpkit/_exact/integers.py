@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from numbers import Rational
 from typing import Any, TypeAlias
 
@@ -11,13 +11,6 @@ from typing import Any, TypeAlias
 Vector: TypeAlias = Iterable[Any]
 Matrix: TypeAlias = Iterable[Iterable[Any]]
 Rows: TypeAlias = list[list[int]]
-
-# Long computations call this often; it stops them by raising.
-Poll: TypeAlias = Callable[[], object]
-
-
-def never() -> None:
-    """Let a computation run to its end."""
 
 
 def _ratio(number: Any) -> tuple[int, int]:

@@ -11,11 +11,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 
-from lcpkit._exact.budget import Budget
 from lcpkit._exact.equations import solve_integers
 from lcpkit._exact.integers import Rows, dot
 from lcpkit._exact.problem import Point
 from lcpkit._exact.standard import Basis, StandardForm
+from lcpkit._limits import Budget
 
 # The numerators of the basic variables. With n unknowns, x[k] is the variable k, the
 # artificial z0 is n, and row i is n + 1 + i.

@@ -13,7 +13,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from lcpkit._exact.integers import Poll
+from lcpkit._limits import Poll
 
 Integers: TypeAlias = NDArray[np.object_]
 Words: TypeAlias = NDArray[np.int64]

@@ -8,12 +8,13 @@ from fractions import Fraction
 from itertools import pairwise
 from typing import Any
 
-import numpy as np
-
-from lcpkit._exact.integers import Poll, Rows, Vector, dot, over_common_denominator
-from lcpkit._input import as_fractions, is_sparse
+from lcpkit._exact.integers import Rows, Vector, dot, over_common_denominator
+from lcpkit._input import as_fractions
+from lcpkit._kernels.solution import Solution
+from lcpkit._kernels.status import Status
+from lcpkit._limits import LimitReached, Poll
 from lcpkit._resources import require_memory
-from lcpkit._system import System
+from lcpkit._system import RationalData, System
 
 Point = list[Fraction]
 
@@ -40,27 +41,9 @@ class RationalLCP:
         self.blocks = [range(*ends) for ends in pairwise(starts)]
 
     @classmethod
-    def literal(cls, system: System, poll: Poll) -> RationalLCP:
-        """Take the caller's own numbers at their exact values."""
-        m, n = system.matrix.shape
-        require_room(system)
-        matrix, q, lower, upper = system.source or (
-            system.matrix,
-            system.q,
-            system.lower,
-            system.upper,
-        )
-        if is_sparse(matrix):
-            rows: Iterable[Any] = as_fractions(matrix, (m, n))
-        else:  # a row at a time, so that a time limit can stop it
-            entries = np.asarray(matrix, dtype=object).reshape(m, n)
-            rows = (as_fractions(row, (n,)) for row in entries)
-        low, high = as_fractions(lower, (n,)), as_fractions(upper, (n,))
-        if (low > high).any():  # by less than floating point could see
-            index = np.argmax(low > high)
-            raise ValueError(f"lower must not exceed upper, but does at index {index}")
-        affine = ([*row, last] for row, last in zip(rows, as_fractions(q, (m,)), strict=True))
-        return cls(affine, low.tolist(), high.tolist(), block_starts(system), poll)
+    def of(cls, data: RationalData, starts: Sequence[int], poll: Poll) -> RationalLCP:
+        affine = ([*row, last] for row, last in zip(data.matrix, data.q, strict=True))
+        return cls(affine, data.lower.tolist(), data.upper.tolist(), starts, poll)
 
     def clip(self, z: Vector) -> Point:
         """Return the point of the box that is nearest to z."""
@@ -102,6 +85,17 @@ class RationalLCP:
                     return False
                 peak += slope * bound
         return peak < 0
+
+
+def cut_short(rough: Solution, limit: LimitReached) -> Solution:
+    """A floating-point result in Fractions, when the time ran out while reading the data."""
+    return rough._replace(
+        z=as_fractions(rough.z),
+        w=as_fractions(rough.w),
+        status=Status.LIMIT,
+        message=str(limit),
+        certificate=None,
+    )
 
 
 def is_finite(bound: Fraction | float) -> bool:

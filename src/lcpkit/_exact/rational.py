@@ -10,20 +10,17 @@ import numpy as np
 
 from lcpkit import _dense, _dispatch
 from lcpkit._exact import repair
-from lcpkit._exact.budget import Budget, LimitReached
-from lcpkit._exact.integers import never
 from lcpkit._exact.lemke import Ending, lemke
-from lcpkit._exact.problem import Point, RationalLCP, require_room
+from lcpkit._exact.problem import Point, RationalLCP, block_starts, cut_short, require_room
 from lcpkit._exact.simplex import feasibility
 from lcpkit._exact.standard import StandardForm
 from lcpkit._input import as_fractions
 from lcpkit._kernels.solution import INFEASIBLE_MESSAGE, SOLVED_MESSAGE, Solution
 from lcpkit._kernels.status import Status
+from lcpkit._limits import Budget, LimitReached, never
 from lcpkit._settings import Settings, within_default_limit
-from lcpkit._system import System
+from lcpkit._system import UNCONFIRMED_MESSAGE, System
 from lcpkit._types import ExactArray
-
-_UNCONFIRMED = "The method's answer holds up to rounding but not exactly; try method='auto'."
 
 
 class _Candidate(NamedTuple):
@@ -56,10 +53,6 @@ def _branch(system: System, settings: Settings) -> Solution:
     return branch(system, settings)
 
 
-def _fractions(values: Any) -> ExactArray:
-    return as_fractions(values, (len(values),))
-
-
 class _Confirmation:
     """The steps from the floating-point result `rough` to an exact one, cheapest first."""
 
@@ -69,9 +62,11 @@ class _Confirmation:
 
     def run(self) -> Solution:
         rough, poll = self.rough, self.budget.poll
-        problem = None
         try:
-            problem = RationalLCP.literal(self.system, poll)
+            problem = RationalLCP.of(self.system.rational(poll), block_starts(self.system), poll)
+        except LimitReached as limit:
+            return cut_short(rough, limit)
+        try:
             if rough.status is Status.LIMIT:
                 raise LimitReached(rough.message)
             for method, z, farkas in self._candidates(problem):
@@ -90,7 +85,7 @@ class _Confirmation:
                     )
         except LimitReached as limit:
             return self._result(Status.LIMIT, str(limit), rough.method, **self._iterate(problem))
-        message = rough.message if rough.status is Status.INCONCLUSIVE else _UNCONFIRMED
+        message = rough.message if rough.status is Status.INCONCLUSIVE else UNCONFIRMED_MESSAGE
         return self._result(Status.INCONCLUSIVE, message, rough.method, **self._iterate(problem))
 
     def _result(self, status: Status, message: str, method: str, **fields: Any) -> Solution:
@@ -102,12 +97,10 @@ class _Confirmation:
             **({"certificate": None} | fields),
         )
 
-    def _iterate(self, problem: RationalLCP | None) -> dict[str, ExactArray]:
+    def _iterate(self, problem: RationalLCP) -> dict[str, ExactArray]:
         """The floating-point iterate in Fractions, for a result without a solution."""
-        if problem is None:  # the time ran out before the data was even read
-            return {"z": _fractions(self.rough.z), "w": _fractions(self.rough.w)}
         z = problem.clip(self.rough.z)
-        return {"z": _fractions(z), "w": _fractions(problem.slacks(z, never))}
+        return {"z": as_fractions(z), "w": as_fractions(problem.slacks(z, never))}
 
     def _candidates(self, problem: RationalLCP) -> Iterator[_Candidate]:
         rough, poll, method = self.rough, self.budget.poll, self.settings.method
@@ -124,7 +117,7 @@ class _Confirmation:
         # A named method that gave up is not helped out by another one.
         may_go_on = method == "auto" or rough.status is not Status.INCONCLUSIVE
         if may_go_on or method in ("lemke", "mohan"):
-            covering = form.covering(_dense.covering_vector(self.system, self.settings))
+            covering = form.covering(_dense.covering_vector(self.settings, len(self.system.q)))
             yield _lemke_candidate(form, lemke(form, self.budget, start={}, covering=covering))
         if may_go_on:
             slopes, constants = [row[:-1] for row in form.rows], [row[-1] for row in form.rows]

@@ -5,9 +5,10 @@ from __future__ import annotations
 from fractions import Fraction
 
 from lcpkit._exact.equations import independent, solve_linear
-from lcpkit._exact.integers import Poll, Rows, dot, over_common_denominator
+from lcpkit._exact.integers import Rows, dot, over_common_denominator
 from lcpkit._exact.problem import Point, RationalLCP, is_finite
 from lcpkit._exact.standard import Basis, StandardForm
+from lcpkit._limits import Poll
 from lcpkit._types import FloatArray
 
 _NEAR_ZERO_BITS = 36  # a sum counts as cancelled if it lost this many of its leading bits

@@ -14,13 +14,13 @@ from typing import Any
 
 import numpy as np
 
-from lcpkit._exact.budget import Budget, LimitReached
 from lcpkit._exact.lemke import lemke
 from lcpkit._exact.problem import Point, RationalLCP, block_starts, is_finite
 from lcpkit._exact.standard import StandardForm
 from lcpkit._input import as_dense
 from lcpkit._kernels.solution import Solution
 from lcpkit._kernels.status import Status
+from lcpkit._limits import Budget, LimitReached
 from lcpkit._settings import Settings
 from lcpkit._system import System
 from lcpkit._types import FloatArray

@@ -6,14 +6,8 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from fractions import Fraction
 
-from lcpkit._exact.integers import (
-    Matrix,
-    Poll,
-    Rows,
-    Vector,
-    never,
-    over_common_denominator,
-)
+from lcpkit._exact.integers import Matrix, Rows, Vector, over_common_denominator
+from lcpkit._limits import Poll, never
 
 
 class Tableau:

@@ -11,8 +11,9 @@ import math
 from collections.abc import Sequence
 from fractions import Fraction
 
-from lcpkit._exact.integers import Poll, Rows, dot, over_common_denominator
+from lcpkit._exact.integers import Rows, dot, over_common_denominator
 from lcpkit._exact.problem import Point, RationalLCP, is_finite
+from lcpkit._limits import Poll
 from lcpkit._system import System
 from lcpkit._types import FloatArray
 

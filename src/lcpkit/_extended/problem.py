@@ -10,6 +10,7 @@ import numpy as np
 from lcpkit._extended import policy
 from lcpkit._extended.system import ExtendedSystem, Part
 from lcpkit._input import as_matrix, as_vector
+from lcpkit._limits import Poll, never
 from lcpkit._problem import Problem
 
 if TYPE_CHECKING:
@@ -85,8 +86,8 @@ class ExtendedLCP(Problem):
     def _solve(self, settings: Settings) -> Solution:
         return policy.solve(self._system, settings)
 
-    def _form(self, exact: bool) -> Form:
-        return self._system.form(exact)
+    def _form(self, exact: bool, poll: Poll = never) -> Form:
+        return self._system.form(exact, poll)
 
     def _residual(self, z: FloatArray) -> float:
         return self._system.measure(z)[1]

@@ -5,27 +5,20 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
 from lcpkit._enumeration import first_solution
 from lcpkit._exact import feasibility, solve_linear
-from lcpkit._exact.budget import Budget, LimitReached
-from lcpkit._exact.integers import Poll, never
 from lcpkit._extended.faces import face_at
 from lcpkit._extended.system import ExtendedSystem
 from lcpkit._input import as_fractions
 from lcpkit._kernels.solution import INFEASIBLE_MESSAGE, SOLVED_MESSAGE, Solution
 from lcpkit._kernels.status import Status
+from lcpkit._limits import Budget, LimitReached, Poll, never
 from lcpkit._settings import Settings
+from lcpkit._system import UNCONFIRMED_MESSAGE
 from lcpkit._types import ExactArray, FloatArray
-
-_UNCONFIRMED = "The method's answer holds up to rounding but not exactly; try method='auto'."
-
-
-def _fractions(values: Any) -> ExactArray:
-    return as_fractions(values, np.shape(values))
 
 
 class RationalSystem:
@@ -65,10 +58,10 @@ class RationalSystem:
         rows = self.rows[held].tolist()
         basic = solve_linear(rows, (-self.constants[held]).tolist(), n, poll=self.poll)
         if basic is not None:
-            yield _fractions(basic)
-            start = _fractions(z)
+            yield as_fractions(basic)
+            start = as_fractions(z)
             error = self.values(start, self.poll)[held].tolist()
-            yield start - _fractions(solve_linear(rows, error, n, poll=self.poll))
+            yield start - as_fractions(solve_linear(rows, error, n, poll=self.poll))
         held[m : 2 * m] &= ~held[:m]
         held[2 * m : self.system.signed] = False
         found = feasibility(
@@ -80,7 +73,7 @@ class RationalSystem:
             poll=self.poll,
         )
         if found.point is not None:
-            yield _fractions(found.point)
+            yield as_fractions(found.point)
 
     def farkas(self, among: FloatArray | None) -> ExactArray | None:
         """A checked Farkas vector, on the rows where `among` is not zero, or on any."""
@@ -106,11 +99,11 @@ class RationalSystem:
 
 def confirm(system: ExtendedSystem, settings: Settings, rough: Solution) -> Solution:
     """The exact counterpart of the floating-point result `rough`, or `inconclusive`."""
-    result = rough._replace(z=_fractions(rough.z), w=_fractions(rough.w), certificate=None)
+    result = rough._replace(z=as_fractions(rough.z), w=as_fractions(rough.w), certificate=None)
     if rough.status is Status.LIMIT:
         return result
     try:
-        exact = RationalSystem(system, Budget(settings.deadline, None).poll)
+        exact = RationalSystem(system, Budget(settings.deadline).poll)
         values = exact.values(result.z, exact.poll)
         result = result._replace(w=values[: 2 * system.pairs].reshape(2, system.pairs))
         for z in exact.points_near(rough.z) if rough.success else ():
@@ -125,14 +118,18 @@ def confirm(system: ExtendedSystem, settings: Settings, rough: Solution) -> Solu
         return result._replace(status=Status.LIMIT, message=str(limit))
     if rough.status is Status.INCONCLUSIVE:
         return result
-    return result._replace(status=Status.INCONCLUSIVE, message=_UNCONFIRMED)
+    return result._replace(status=Status.INCONCLUSIVE, message=UNCONFIRMED_MESSAGE)
 
 
 def branch(system: ExtendedSystem, settings: Settings, unconfirmed: Solution) -> Solution:
     """A complete search in rationals, after `confirm` has found the constraints feasible."""
     limit, done = settings.max_iter, unconfirmed.iterations
     left = None if limit is None else max(limit - done, 0)
-    outcome = first_solution(system.form(exact=True), replace(settings, max_iter=left))
+    try:
+        form = system.form(True, Budget(settings.deadline).poll)
+    except LimitReached as reached:
+        return unconfirmed._replace(status=Status.LIMIT, message=str(reached))
+    outcome = first_solution(form, replace(settings, max_iter=left))
     result = unconfirmed._replace(method="branch", iterations=done + outcome.iterations)
     if outcome.status in (Status.SOLVED, Status.INFEASIBLE):
         return RationalSystem(system, never).solution(outcome.z, result) or result

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from lcpkit._extended.algebra import AnyMatrix, assemble, balance, rescale
-from lcpkit._input import as_dense, as_fractions, is_sparse
+from lcpkit._input import as_dense, as_fractions
 from lcpkit._kernels.verdict import score, stays_negative
-from lcpkit._resources import require_memory
+from lcpkit._limits import Poll, never
 from lcpkit._types import Data, ExactArray, FloatArray
 
 if TYPE_CHECKING:
@@ -25,18 +24,12 @@ class Part(NamedTuple):
     vector: FloatArray
     source: tuple[Data, Data]
 
-    def literal(self, poll: Callable[[], object]) -> ExactArray:
-        """[matrix, vector] in Fractions; a row at a time, so that `poll` can stop it."""
+    def literal(self, poll: Poll) -> ExactArray:
+        """[matrix, vector] in Fractions."""
         (m, n), (matrix, vector) = self.matrix.shape, self.source
-        require_memory(120 * m * n, "exact arithmetic on this problem")
-        affine = np.empty((m, n + 1), dtype=object)
-        if m:
-            affine[:, n] = as_fractions(vector, (m,))
-            rows = as_fractions(matrix, (m, n)) if is_sparse(matrix) else matrix
-            for i, row in enumerate(np.asarray(rows, dtype=object)):
-                poll()
-                affine[i, :n] = as_fractions(row, (n,))
-        return affine
+        if not m:
+            return np.empty((0, n + 1), dtype=object)
+        return np.column_stack([as_fractions(matrix, (m, n), poll), as_fractions(vector, (m,))])
 
 
 class Scaled(NamedTuple):
@@ -76,13 +69,13 @@ class ExtendedSystem:
         rows, columns = balance(self.magnitudes, abs(self.constants))
         return Scaled(rescale(self.rows, rows, columns), self.constants * rows, rows, columns)
 
-    def literal(self, poll: Callable[[], object] = lambda: None) -> tuple[ExactArray, ExactArray]:
+    def literal(self, poll: Poll) -> tuple[ExactArray, ExactArray]:
         """`rows` and `constants`, from the caller's own numbers at their exact values."""
         affine = np.vstack([part.literal(poll) for part in self._parts])
         affine[2 * self.pairs :, :-1] *= -1
         return affine[:, :-1], affine[:, -1]
 
-    def form(self, exact: bool) -> Form:
+    def form(self, exact: bool, poll: Poll = never) -> Form:
         """The problem as enumeration sees it."""
         from lcpkit._enumeration import FREE, NONNEGATIVE, ZERO, Form
 
@@ -91,7 +84,7 @@ class ExtendedSystem:
         kinds = np.repeat([FREE, NONNEGATIVE, ZERO], counts).astype(np.uint8)
         groups = [(n + i, n + m + i) for i in range(m)]
         if exact:
-            return Form(*self.literal(), kinds, groups)
+            return Form(*self.literal(poll), kinds, groups)
         return Form(as_dense(self.rows, "the problem"), self.constants, kinds, groups)
 
     def measure(self, z: FloatArray) -> tuple[FloatArray, float]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, TypedDict
@@ -11,10 +10,8 @@ import numpy as np
 
 from lcpkit import _dispatch
 from lcpkit._dense import covering_vector
-from lcpkit._input import as_bounds
 from lcpkit._kernels.report import METHODS as KERNEL_METHODS
 from lcpkit._settings import Settings, as_between, read_settings
-from lcpkit._system import System
 from lcpkit._types import FloatArray
 
 
@@ -35,8 +32,7 @@ def read_recipe(
     )
     own = dict(settings.options)
     if own.get("covering_vector") is not None:
-        any_problem = System(np.empty((n, 0)), np.zeros(n), *as_bounds(0, math.inf, n))
-        own["covering_vector"] = np.array(covering_vector(any_problem, settings))
+        own["covering_vector"] = np.array(covering_vector(settings, n))
     if "relaxation" in own:
         own["relaxation"] = as_between(own["relaxation"], "relaxation", 0, 2)
     return replace(settings, options=own)

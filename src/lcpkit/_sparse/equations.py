@@ -10,6 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.linalg import LinearOperator, bicgstab, cg
 
+from lcpkit._limits import require_time
 from lcpkit._settings import Settings
 from lcpkit._sparse import multigrid
 from lcpkit._sparse.arrays import (
@@ -24,7 +25,7 @@ from lcpkit._sparse.arrays import (
 )
 from lcpkit._sparse.factor import Factor
 from lcpkit._sparse.multigrid import Cycle
-from lcpkit._sparse.run import Run, require_time
+from lcpkit._sparse.run import Run
 from lcpkit._sparse.structure import Operator
 from lcpkit._types import FloatArray
 
@@ -62,7 +63,7 @@ class Block:
 
     def factor(self, settings: Settings) -> Factor:
         if self._factor is None:
-            require_time(settings)
+            require_time(settings.deadline)
             self._factor = Factor(self.matrix)
         return self._factor
 
@@ -176,7 +177,7 @@ class Equations:
         self, run: Run, cycle: Cycle, b: FloatArray, reduction: float, steps: int
     ) -> FloatArray | None:
         def precondition(residual: FloatArray) -> FloatArray:
-            require_time(run.settings)
+            require_time(run.settings.deadline)
             x = cycle.apply(residual)
             if not np.isfinite(x @ x):
                 raise FloatingPointError

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from lcpkit._limits import require_time
 from lcpkit._sparse.arrays import Mask, assemble, diagonal_matrix, largest, times
 from lcpkit._sparse.factor import Factor
 from lcpkit._sparse.problem import Problem
-from lcpkit._sparse.run import Run, require_time
+from lcpkit._sparse.run import Run
 from lcpkit._types import FloatArray
 
 _CUTOFFS = 0, 1e-12, 1e-8, 1e-5  # the smallest multipliers may be noise, or may matter
@@ -51,7 +52,7 @@ def _polish(run: Run, y: FloatArray) -> bool:
             return False
         unbounded = np.isinf(problem.lower) | np.isinf(problem.upper)
         level |= rising | (unbounded & (np.abs(slope) < 1e-9 * size))
-        require_time(run.settings)
+        require_time(run.settings.deadline)
         y = _flatten(problem, y, size, level & (size > 0))
         if run.refute(y):
             return True

@@ -9,12 +9,13 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from lcpkit._kernels.sparse.rows import LOWER, UPPER
+from lcpkit._limits import require_time
 from lcpkit._sparse import farkas
 from lcpkit._sparse.arrays import EPS, Basis, as_csr, assemble, diagonal_matrix, largest, times
 from lcpkit._sparse.factor import Factor
 from lcpkit._sparse.pivot import exchanged
 from lcpkit._sparse.problem import Problem
-from lcpkit._sparse.run import Run, require_time
+from lcpkit._sparse.run import Run
 from lcpkit._sparse.structure import Operator
 from lcpkit._types import FloatArray
 
@@ -137,7 +138,7 @@ def _settle(run: Run, basis: Basis, x: FloatArray, shift: float) -> bool:
     """Proximal steps from x on a basis, which is mended for as long as the error falls."""
     problem, previous = run.problem, np.inf
     for _ in range(_MENDS):
-        require_time(run.settings)
+        require_time(run.settings.deadline)
         x, free = problem.place(basis, problem.clip(x)), np.flatnonzero(basis >= 0)
         factor = Factor(problem.block(basis), shift=shift)
         for _ in range(4):
@@ -163,7 +164,7 @@ def _finish_locally(run: Run, path: _Path) -> bool:
         return _settle(run, basis, path.x, _LOCAL_SHIFT)
     x = run.problem.place(basis, path.x)
     for _ in range(10):
-        require_time(run.settings)
+        require_time(run.settings.deadline)
         run.problem.sweep(x, 20)
         if run.offer(x):
             return True

@@ -9,6 +9,7 @@ import numpy as np
 
 from lcpkit._kernels.solution import Solution
 from lcpkit._kernels.status import Status
+from lcpkit._limits import LimitReached
 from lcpkit._settings import Settings
 from lcpkit._sparse import least, multigrid, policy, tridiagonal
 from lcpkit._sparse.arrays import Basis, largest, powers_of_two
@@ -18,7 +19,7 @@ from lcpkit._sparse.interior import interior_point
 from lcpkit._sparse.newton import gauss_seidel
 from lcpkit._sparse.parts import solve_by_parts
 from lcpkit._sparse.pivot import block_pivot
-from lcpkit._sparse.run import LimitReached, Run
+from lcpkit._sparse.run import Run
 from lcpkit._sparse.units import equilibrated
 from lcpkit._sparse.verdict import SurveyedSystem
 from lcpkit._system import System

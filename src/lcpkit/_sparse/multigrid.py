@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lcpkit._kernels.sparse import relax
+from lcpkit._limits import require_time
 from lcpkit._settings import Settings
 from lcpkit._sparse.arrays import (
     Mask,
@@ -21,7 +22,6 @@ from lcpkit._sparse.arrays import (
     with_data,
 )
 from lcpkit._sparse.factor import Factor
-from lcpkit._sparse.run import require_time
 from lcpkit._sparse.structure import Operator
 from lcpkit._types import FloatArray
 
@@ -124,7 +124,7 @@ class Cycle:
 
 def build_cycle(matrix: Sparse, settings: Settings, smooth: FloatArray | None = None) -> Cycle:
     """The V-cycle through all the levels of a matrix."""
-    require_time(settings)
+    require_time(settings.deadline)
     coarsening = coarsen(matrix, smooth)
     if coarsening is None:
         return Cycle(matrix)

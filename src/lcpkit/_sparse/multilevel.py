@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
+from lcpkit._limits import require_time
 from lcpkit._sparse import multigrid
 from lcpkit._sparse.arrays import Sparse, as_csr, largest
 from lcpkit._sparse.equations import Equations, Means
 from lcpkit._sparse.newton import newton_step
 from lcpkit._sparse.problem import Problem
-from lcpkit._sparse.run import Run, require_time
+from lcpkit._sparse.run import Run
 from lcpkit._sparse.structure import Operator
 from lcpkit._types import FloatArray, IndexArray
 
@@ -109,7 +110,7 @@ def coarse_start(run: Run, column_scale: FloatArray) -> FloatArray | None:
         levels[-1].problem if levels else problem, None if levels else column_scale
     ):
         levels.append(level)
-        require_time(run.settings)
+        require_time(run.settings.deadline)
     if not levels:
         return None
     x, steps = levels[-1].problem.origin(), 30
@@ -122,6 +123,6 @@ def coarse_start(run: Run, column_scale: FloatArray) -> FloatArray | None:
             x = coarse.origin()
         finer = levels[-1].problem if levels else problem
         x, steps = finer.clip(base + prolongation @ x), 4
-        require_time(run.settings)
+        require_time(run.settings.deadline)
         finer.sweep(x, _SWEEPS)
     return x if np.isfinite(x).all() else None

@@ -6,10 +6,11 @@ import math
 
 import numpy as np
 
+from lcpkit._limits import require_time
 from lcpkit._settings import as_between
 from lcpkit._sparse.arrays import Basis
 from lcpkit._sparse.equations import Block, Equations
-from lcpkit._sparse.run import Run, require_time
+from lcpkit._sparse.run import Run
 from lcpkit._types import FloatArray
 
 _BATCH_ENTRIES = 2e7  # swept between two looks at the clock
@@ -70,7 +71,7 @@ def _advance(run: Run, x: FloatArray, last: Basis | None) -> tuple[Basis, float]
     for _ in range(_PACKS):
         if gain <= max(total / _PACKS, 2e-4 * len(x)):
             break
-        require_time(run.settings)
+        require_time(run.settings.deadline)
         before, (basis, _) = basis, run.problem.sweep(x, 4)
         gain = np.count_nonzero(basis != before)
         total += gain

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from lcpkit._limits import LimitReached
 from lcpkit._sparse import least
 from lcpkit._sparse.arrays import times
 from lcpkit._sparse.equations import DIRECT_SIZE, Equations, Means
@@ -14,7 +15,7 @@ from lcpkit._sparse.multigrid import smooth_vector
 from lcpkit._sparse.multilevel import coarse_start
 from lcpkit._sparse.newton import newton, opening_sweeps
 from lcpkit._sparse.pivot import block_pivot
-from lcpkit._sparse.run import LimitReached, Run
+from lcpkit._sparse.run import Run
 from lcpkit._sparse.structure import Structure
 from lcpkit._types import FloatArray
 

@@ -7,26 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from lcpkit._limits import require_iteration, require_time
 from lcpkit._settings import Settings
 from lcpkit._sparse.problem import Problem
 from lcpkit._system import INACCURATE_MESSAGE
 from lcpkit._types import FloatArray
-
-
-class LimitReached(Exception):
-    """Unwinds a method whose time or iterations are spent; its text is the message."""
-
-
-def require_time(settings: Settings) -> None:
-    if settings.seconds_left() <= 0:
-        raise LimitReached("The time limit was reached; z is the best point so far.")
-
-
-def require_iteration(settings: Settings, done: int) -> None:
-    """Raise unless the limits allow one more iteration."""
-    if settings.max_iter is not None and done >= settings.max_iter:
-        raise LimitReached("The iteration limit was reached; z is the best point so far.")
-    require_time(settings)
 
 
 class Run:
@@ -46,7 +31,8 @@ class Run:
 
     def spend(self, iterations: int = 1) -> int:
         """Count some iterations that are about to be made, or as many of them as are allowed."""
-        require_iteration(self.settings, self.iterations)
+        require_iteration(self.settings.max_iter, self.iterations)
+        require_time(self.settings.deadline)
         if self.settings.max_iter is not None:
             iterations = min(iterations, self.settings.max_iter - self.iterations)
         self.iterations += iterations

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from lcpkit._balance import group_maxima, ruiz
 from lcpkit._kernels.sparse.rows import Rows, Survey
 from lcpkit._sparse.arrays import Sparse, entry_rows, largest, powers_of_two
 from lcpkit._types import FloatArray, IndexArray
@@ -38,12 +39,6 @@ def equilibrate(
     return logarithms.balance(left, right, owners) or logarithms.ruiz()
 
 
-def _group_maxima(values: FloatArray, groups: IndexArray, count: int) -> FloatArray:
-    maxima = np.full(count, -np.inf)
-    np.maximum.at(maxima, groups, values)
-    return np.where(maxima > -np.inf, maxima, 0)
-
-
 class _Logarithms:
     """The nonzero entries as binary logarithms, which no choice of units can overflow."""
 
@@ -66,8 +61,8 @@ class _Logarithms:
         blocks = self.rows if owners is None else owners[self.rows]
         for _ in range(_PASSES):
             values = self.scaled(left, right)
-            across = _group_maxima(values, blocks, self.n)
-            shift = (_group_maxima(values, self.columns, self.n) - across) / 3
+            across = group_maxima(values, blocks, self.n)
+            shift = (group_maxima(values, self.columns, self.n) - across) / 3
             if largest(shift) < 0.1:
                 break
             left += shift if owners is None else shift[owners]
@@ -91,12 +86,5 @@ class _Logarithms:
                 values = np.where(values > -20, values, 0)
             left -= np.bincount(self.rows, values, self.m) / row_counts / 2
             right -= np.bincount(self.columns, values, self.n) / column_counts / 2
-        for _ in range(_PASSES):
-            values = self.scaled(left, right)
-            across = _group_maxima(values, self.rows, self.m)
-            down = _group_maxima(values, self.columns, self.n)
-            if max(largest(across), largest(down)) < 0.5:
-                break
-            left -= across / 2
-            right -= down / 2
+        left, right = ruiz(self.rows, self.columns, self.values, left, right)
         return powers_of_two(left), powers_of_two(right)

@@ -8,9 +8,9 @@ from lcpkit._kernels.solution import SOLVED_MESSAGE, Solution
 from lcpkit._kernels.sparse import tridiagonal
 from lcpkit._kernels.sparse.rows import LOWER
 from lcpkit._kernels.status import Status
+from lcpkit._limits import LimitReached, require_iteration, require_time
 from lcpkit._settings import Settings
 from lcpkit._sparse.arrays import Basis
-from lcpkit._sparse.run import LimitReached, require_iteration, require_time
 from lcpkit._sparse.structure import Structure
 from lcpkit._sparse.verdict import SurveyedSystem
 from lcpkit._types import FloatArray
@@ -34,7 +34,7 @@ def _alternate(data: tuple[FloatArray, ...], basis: Basis, settings: Settings) -
     free = tridiagonal.release(bands, q, lower, upper, basis, True, False)
     previous = len(q) + 1 if upper.min() < np.inf else free
     while free < previous:
-        require_time(settings)
+        require_time(settings.deadline)
         tridiagonal.release(bands, q, lower, upper, basis, False, False)
         previous, free = free, tridiagonal.release(bands, q, lower, upper, basis, True, False)
 
@@ -50,7 +50,8 @@ def eliminate(system: SurveyedSystem, settings: Settings) -> tuple[Solution | No
     basis = np.full(system.size, LOWER, dtype=np.intc)
     plain = system.upper.min() == np.inf and system.lower.min() >= -_AS_INFINITE
     try:
-        require_iteration(settings, 0)
+        require_iteration(settings.max_iter, 0)
+        require_time(settings.deadline)
         if plain:
             tridiagonal.release(*data, basis, True, True)
         else:

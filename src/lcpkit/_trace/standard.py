@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csc_array, find
 
-from lcpkit._classes.balance import balance_logs
+from lcpkit._balance import balance_logs
 from lcpkit._system import System
 from lcpkit._types import FloatArray, IndexArray
 

@@ -15,13 +15,14 @@ from lcpkit._classes.graph import reached
 from lcpkit._classes.reading import read
 from lcpkit._classes.vectors import solve_exactly
 from lcpkit._classes.zclasses import free_blocks
+from lcpkit._demands import require_z
 from lcpkit._input import as_bounds, as_square, as_vector, is_sparse
 from lcpkit._kernels.solution import Solution
 from lcpkit._lcp import LCP
 from lcpkit._settings import DEFAULT_TOL, as_deadline
 from lcpkit._system import System
 from lcpkit._types import Data
-from lcpkit._zmatrix.least import least_element, require_z
+from lcpkit._zmatrix.least import least_element
 from lcpkit._zmatrix.rays import relative_slacks, solution_ray
 from lcpkit._zmatrix.report import ZReport
 

@@ -11,6 +11,7 @@ from scipy.sparse import csc_array, find
 from scipy.sparse.csgraph import breadth_first_order
 from scipy.sparse.linalg import splu
 
+from lcpkit._demands import require_z
 from lcpkit._input import as_bounds, as_square, as_vector
 from lcpkit._kernels.solution import Solution
 from lcpkit._kernels.status import Status
@@ -18,20 +19,7 @@ from lcpkit._kernels.verdict import stays_negative
 from lcpkit._lcp import solve
 from lcpkit._settings import DEFAULT_TOL, Settings
 from lcpkit._system import System
-from lcpkit._types import Data, FloatArray, IndexArray, Matrix
-
-
-def require_z(matrix: Matrix, caller: str) -> None:
-    """Raise unless no entry off the diagonal is positive, and name the first that is."""
-    positive: Any = matrix > 0
-    if positive.sum() > positive.diagonal().sum():
-        rows, cols = positive.nonzero()
-        first = np.argmax(rows != cols)
-        i, j = rows[first], cols[first]
-        raise ValueError(
-            f"{caller} needs a Z-matrix, with no positive entry off the diagonal, "
-            f"but M[{i}, {j}] = {matrix[i, j]:g}"
-        )
+from lcpkit._types import Data, FloatArray, IndexArray
 
 
 def _compressed(matrix: Any) -> csc_array[np.float64]:
