@@ -2,6 +2,7 @@
 
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs
+from libc.string cimport memset
 
 from lcpkit._kernels.sparse.rows cimport Csr, Rows, first_row, floats
 from lcpkit._kernels.verdict cimport (
@@ -12,6 +13,12 @@ from lcpkit._kernels.verdict cimport (
 import numpy as np
 
 
+cdef extern from "sparse/band_loops.h" nogil:
+    void evaluate_bands "lcpkit_evaluate_bands"(
+        Py_ssize_t n, const double* bands, const double* z, const double* q, const double* scale,
+        double* w, double* size) noexcept
+
+
 cdef struct Point:
     const double* q
     const double* lower
@@ -20,77 +27,77 @@ cdef struct Point:
     const double* row_scale     # equilibrated, w is row_scale * w; NULL if it is so already
     const double* column_scale  # and z is z / column_scale
     const int* labels           # the component of each variable; NULL if there is only one
+    double* w
+    double* size                # of each row, equilibrated
+    double* load                # of each component
 
 
 cdef inline double scale_at(const double* scale, Py_ssize_t i) noexcept nogil:
     return 1 if scale == NULL else scale[i]
 
 
-cdef inline double evaluate(const Csr* a, const Point* p, Py_ssize_t i,
-                            double* size) noexcept nogil:
-    """Row i of Mz + q, with its size."""
+cdef inline Py_ssize_t label_at(const Point* p, Py_ssize_t j) noexcept nogil:
+    return 0 if p.labels == NULL else p.labels[j]
+
+
+cdef inline void evaluate_row(const Csr* a, const Point* p, Py_ssize_t i) noexcept nogil:
     cdef double total = 0, magnitude = 0, term
     cdef Py_ssize_t k
-    if a.banded and 0 < i < a.n - 1:
-        for k in range(-1, 2):
-            term = a.data[3 * i + k] * p.z[i + k]
-            total += term
-            magnitude += fabs(term)
-    else:
-        for k in range(a.indptr[i], a.indptr[i + 1]):
-            term = a.data[k] * p.z[a.indices[k]]
-            total += term
-            magnitude += fabs(term)
-    size[0] = magnitude + fabs(p.q[i])
-    return total + p.q[i]
+    for k in range(a.indptr[i], a.indptr[i + 1]):
+        term = a.data[k] * p.z[a.indices[k]]
+        total += term
+        magnitude += fabs(term)
+    p.w[i], p.size[i] = total + p.q[i], (magnitude + fabs(p.q[i])) * scale_at(p.row_scale, i)
 
 
-cdef double raised_load(const Csr* a, const Point* p, Py_ssize_t j, double load) noexcept nogil:
-    """The load, counting variable j and its rows."""
-    cdef bint at_lower = p.z[j] <= p.lower[j], at_upper = p.z[j] >= p.upper[j]
+cdef void evaluate(Csr a, Point p) noexcept nogil:
+    """Fill in w and the sizes."""
     cdef Py_ssize_t i
-    cdef double w, size
+    if a.banded and a.n > 2 and p.row_scale != NULL:
+        evaluate_row(&a, &p, 0)
+        evaluate_bands(a.n, a.data, p.z, p.q, p.row_scale, p.w, p.size)
+        evaluate_row(&a, &p, a.n - 1)
+    else:
+        for i in range(a.m):
+            evaluate_row(&a, &p, i)
+
+
+cdef inline double raised_load(const Csr* a, const Point* p, Py_ssize_t j,
+                               double load) noexcept nogil:
+    """The load, counting variable j and its rows."""
+    cdef Py_ssize_t i
+    cdef double scale, z = p.z[j]
     for i in range(first_row(a, j), first_row(a, j + 1)):
-        if fabs(p.q[i]) * scale_at(p.row_scale, i) > load:
-            w = evaluate(a, p, i, &size)
-            if not is_idle(w, size, at_lower or a.starts != NULL, at_upper):
-                load = fabs(p.q[i]) * scale_at(p.row_scale, i)
-    if p.z[j] == p.lower[j] or p.z[j] == p.upper[j]:
-        load = max(fabs(p.z[j]) / scale_at(p.column_scale, j), load)
+        scale = scale_at(p.row_scale, i)
+        if fabs(p.q[i]) * scale > load and not is_idle(
+                p.w[i] * scale, p.size[i], z <= p.lower[j] or a.starts != NULL, z >= p.upper[j]):
+            load = fabs(p.q[i]) * scale
+    if z != 0 and (z == p.lower[j] or z == p.upper[j]):
+        load = max(fabs(z) / scale_at(p.column_scale, j), load)
     return load
 
 
-cdef bint find_loads(Csr a, Point p, double* load, Py_ssize_t count) noexcept nogil:
-    """Fill in the load of each component, and say whether z is finite."""
-    cdef Py_ssize_t j, label = 0
-    cdef double z, largest = 0
+cdef void find_loads(Csr a, Point p, Py_ssize_t count) noexcept nogil:
+    cdef Py_ssize_t j, label
+    cdef double largest = 0
     cdef bint unloaded = False
-    if p.labels == NULL:  # a sample first, or a rising q would have every row evaluated
-        for j in range(0, a.n, 64):
+    if p.labels == NULL:
+        for j in range(a.n):
             largest = raised_load(&a, &p, j, largest)
-    for j in range(a.n):
-        z = fabs(p.z[j])
-        if not z < INFINITY:
-            return False
-        if p.labels != NULL:
-            load[label] = largest
-            label = p.labels[j]
-            largest = load[label]
-        if (a.starts != NULL or fabs(p.q[j]) * scale_at(p.row_scale, j) > largest
-                or (z > 0 and not p.lower[j] < p.z[j] < p.upper[j])):
-            largest = raised_load(&a, &p, j, largest)
-    load[label] = largest
+        p.load[0] = largest
+    else:
+        for j in range(a.n):
+            p.load[p.labels[j]] = raised_load(&a, &p, j, p.load[p.labels[j]])
     for label in range(count):
-        unloaded |= load[label] == 0
+        unloaded |= p.load[label] == 0
     if unloaded:
         # Such a load is the largest |z|. It is kept negative meanwhile, to tell it from the rest.
         for j in range(a.n):
-            label = 0 if p.labels == NULL else p.labels[j]
-            if load[label] <= 0:
-                load[label] = min(load[label], -fabs(p.z[j]) / scale_at(p.column_scale, j))
+            label = label_at(&p, j)
+            if p.load[label] <= 0:
+                p.load[label] = min(p.load[label], -fabs(p.z[j]) / scale_at(p.column_scale, j))
         for label in range(count):
-            load[label] = fabs(load[label])
-    return True
+            p.load[label] = fabs(p.load[label])
 
 
 cdef inline bint is_harmless(double excess, double size, double load, double worst) noexcept nogil:
@@ -99,36 +106,49 @@ cdef inline bint is_harmless(double excess, double size, double load, double wor
             and excess <= worst * load + 4 * DBL_EPSILON * size)
 
 
-cdef Verdict judge_square(Csr a, Point p, const double* loads, double* w) noexcept nogil:
+cdef Verdict judge_square(Csr a, Point p) noexcept nogil:
     cdef Verdict verdict = Verdict(0, 0)
     cdef Py_ssize_t j
-    cdef double value, size, scale, above, below, load
+    cdef double value, scale, above, below, load
     for j in range(a.n):
-        w[j] = value = evaluate(&a, &p, j, &size)
-        scale, load = scale_at(p.row_scale, j), loads[0 if p.labels == NULL else p.labels[j]]
-        value, size = value * scale, size * scale
+        value, load = p.w[j] * scale_at(p.row_scale, j), p.load[label_at(&p, j)]
         above, below = p.z[j] - p.lower[j], p.upper[j] - p.z[j]
-        if above >= 0 and below > 0 and is_harmless(fabs(value) if above > 0 else -value, size,
-                                                    load, verdict.residual):
+        if above >= 0 and below > 0 and is_harmless(fabs(value) if above > 0 else -value,
+                                                    p.size[j], load, verdict.residual):
             continue
+        if not fabs(p.z[j]) < INFINITY:
+            return Verdict(INFINITY, INFINITY)
         scale = scale_at(p.column_scale, j)  # a distance must not underflow to none at all
-        judge_pair(&verdict, above / scale or above, below / scale or below, value, size, load)
+        judge_pair(&verdict, above / scale or above, below / scale or below, value, p.size[j], load)
     return verdict
 
 
-cdef Verdict judge_vertical(Csr a, Point p, const double* load, double* w, double* scaled,
-                            double* size) noexcept nogil:
+cdef Verdict judge_vertical(Csr a, Point p, double* scaled) noexcept nogil:
     cdef Verdict verdict = Verdict(0, 0)
     cdef Py_ssize_t i, j, first
     for j in range(a.n):
+        if not fabs(p.z[j]) < INFINITY:
+            return Verdict(INFINITY, INFINITY)
         first = a.starts[j]
         for i in range(first, a.starts[j + 1]):
-            w[i] = evaluate(&a, &p, i, &size[i - first])
-            scaled[i - first] = w[i] * scale_at(p.row_scale, i)
-            size[i - first] *= scale_at(p.row_scale, i)
-        judge_block(&verdict, p.z[j] / scale_at(p.column_scale, j) or p.z[j], scaled, size,
-                    a.starts[j + 1] - first, load[0 if p.labels == NULL else p.labels[j]])
+            scaled[i - first] = p.w[i] * scale_at(p.row_scale, i)
+        judge_block(&verdict, p.z[j] / scale_at(p.column_scale, j) or p.z[j], scaled,
+                    &p.size[first], a.starts[j + 1] - first, p.load[label_at(&p, j)])
     return verdict
+
+
+cdef object survey(Csr a, Point* p, const int[::1] labels, Py_ssize_t components):
+    """Fill in w, the sizes and the loads; return w and the array that holds the others."""
+    arrays = np.empty(a.m), np.empty(a.m + components)
+    cdef double[::1] w = arrays[0], rest = arrays[1]
+    p.w, p.size, p.load = &w[0], &rest[0], &rest[a.m]
+    if labels is not None:
+        p.labels = &labels[0]
+    with nogil:
+        memset(p.load, 0, components * sizeof(double))
+        evaluate(a, p[0])
+        find_loads(a, p[0], components)
+    return arrays
 
 
 def measure(Rows rows not None, q, lower, upper, z, row_scale, column_scale,
@@ -136,24 +156,15 @@ def measure(Rows rows not None, q, lower, upper, z, row_scale, column_scale,
     """w at z, with the residual and the strict residual. Each component has its own load."""
     cdef Csr a = rows.csr
     cdef Point p = Point(floats(q, a.m), floats(lower, a.n), floats(upper, a.n), floats(z, a.n),
-                         floats(row_scale, a.m), floats(column_scale, a.n), NULL)
+                         floats(row_scale, a.m), floats(column_scale, a.n), NULL, NULL, NULL, NULL)
     cdef Verdict verdict
-    cdef bint finite
-    product = np.empty(a.m)
     if a.n == 0:
-        return product, 0.0, 0.0
-    if labels is not None:
-        p.labels = &labels[0]
-    cdef double[::1] w = product, load = np.zeros(components)
-    cdef Py_ssize_t tallest = a.m - a.n + 1
-    cdef double[::1] work = np.empty(2 * tallest)
+        return np.empty(a.m), 0.0, 0.0
+    arrays = survey(a, &p, labels, components)
+    cdef double[::1] block = np.empty(a.m - a.n + 1)
     with nogil:
-        finite = find_loads(a, p, &load[0], components)
-        if a.starts == NULL:
-            verdict = judge_square(a, p, &load[0], &w[0])
-        else:
-            verdict = judge_vertical(a, p, &load[0], &w[0], &work[0], &work[tallest])
-    return (product, verdict.residual, verdict.strict) if finite else (product, INFINITY, INFINITY)
+        verdict = judge_square(a, p) if a.starts == NULL else judge_vertical(a, p, &block[0])
+    return arrays[0], verdict.residual, verdict.strict
 
 
 def clear_w(Rows rows not None, q, lower, upper, z, const int[::1] labels, Py_ssize_t components,
@@ -161,22 +172,15 @@ def clear_w(Rows rows not None, q, lower, upper, z, const int[::1] labels, Py_ss
     """w at z, for equilibrated data, with zero wherever the check would take it for zero."""
     cdef Csr a = rows.csr
     cdef Point p = Point(floats(q, a.m), floats(lower, a.n), floats(upper, a.n), floats(z, a.n),
-                         NULL, NULL, NULL)
+                         NULL, NULL, NULL, NULL, NULL, NULL)
     cdef Py_ssize_t i, j
-    cdef double size
-    product = np.empty(a.m)
-    cdef double[::1] w = product, load = np.zeros(components)
-    if labels is not None:
-        p.labels = &labels[0]
+    arrays = survey(a, &p, labels, components)
     with nogil:
-        find_loads(a, p, &load[0], components)
         for j in range(a.n):
             for i in range(first_row(&a, j), first_row(&a, j + 1)):
-                w[i] = evaluate(&a, &p, i, &size)
-                if row_residual(fabs(w[i]), size,
-                                load[0 if p.labels == NULL else p.labels[j]]) <= tol:
-                    w[i] = 0
-    return product
+                if row_residual(fabs(p.w[i]), p.size[i], p.load[label_at(&p, j)]) <= tol:
+                    p.w[i] = 0
+    return arrays[0]
 
 
 def refutes(Rows rows not None, q, lower, upper, y):
