@@ -38,6 +38,7 @@ _SPARSE_ONLY = {"tridiagonal", "multilevel"}
 _DENSE_ONLY = {"lemke", "murty", "cottle_dantzig", "mohan"}
 
 _SMALL_ENTRIES = 100**2  # up to here the dense kernels beat the overhead of the sparse ones
+_MEDIUM_ENTRIES = 400**2  # and up to here their slower methods
 _MODEST_ENTRIES = 2000**2  # up to here a dense copy is a fair price for a verdict
 
 
@@ -65,10 +66,15 @@ def _as_dense(system: System) -> System:
 
 def suits_dense_kernels(matrix: Matrix, method: str) -> bool:
     """Whether this method runs on a dense copy of this matrix."""
-    return method not in _SPARSE_ONLY and (
-        isinstance(matrix, np.ndarray)
-        or method in _DENSE_ONLY
-        or (method in ("auto", "chandrasekaran") and math.prod(matrix.shape) <= _SMALL_ENTRIES)
+    if method in _SPARSE_ONLY or isinstance(matrix, np.ndarray):
+        return method not in _SPARSE_ONLY
+    entries = math.prod(matrix.shape)
+    if method == "auto" and _SMALL_ENTRIES < entries <= _MODEST_ENTRIES:
+        # Z-matrices are what the sparse methods do best; they have one positive entry in a row.
+        is_far_from_z = np.count_nonzero(matrix.data > 0) > matrix.shape[0]
+        return 8 * matrix.nnz >= entries or (is_far_from_z and entries <= _MEDIUM_ENTRIES)
+    return method in _DENSE_ONLY or (
+        method in ("auto", "chandrasekaran") and entries <= _SMALL_ENTRIES
     )
 
 
