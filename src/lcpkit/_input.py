@@ -65,6 +65,7 @@ def as_floats(value: Data, name: str) -> FloatArray:
     flags = array.flags
     if array.dtype == np.float64 and flags.aligned and flags.forc:
         return array
+    require_memory(8 * array.size, f"a copy of {name}")
     try:
         with np.errstate(over="raise"):
             return array.astype(np.float64, order="C")

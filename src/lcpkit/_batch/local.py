@@ -47,7 +47,10 @@ class _Worker:
         if self._kernel is None:
             for index in range(start, stop):
                 own = replace(settings, guess=stack.guess_for(index))
-                ledger.write(index, _dispatch.solve(stack.system(index), own))
+                try:
+                    ledger.write(index, _dispatch.solve(stack.system(index), own))
+                except ValueError as error:
+                    raise ValueError(f"in problem {stack.first + index}, {error}") from None
             return
         undecided = self._kernel.solve(start, stop, settings.seconds_left())
         if undecided < 0:

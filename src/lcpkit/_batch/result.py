@@ -100,6 +100,10 @@ class BatchSolution:
     def __getitem__(self, index: SupportsIndex | slice) -> Solution | list[Solution]:
         if isinstance(index, slice):
             return [self._ledger.read(place) for place in range(len(self))[index]]
+        if np.ndim(index):
+            raise TypeError(
+                "index a batch by an integer or a slice; for a mask use results.z[mask]"
+            )
         place = operator.index(index)
         if not -len(self) <= place < len(self):
             raise IndexError(f"there is no problem {place} in a batch of {len(self)}")
