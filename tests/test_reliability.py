@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 
 import cases
 import checker
@@ -97,3 +98,35 @@ def test_a_huge_bound_acts_as_none(far):
         result = lcpkit.solve(M, q, lower=-far, upper=far, method=method)
         assert result.success
         np.testing.assert_allclose(result.z, np.linalg.solve(M, -q), rtol=1e-7)
+
+
+@pytest.mark.parametrize("far", [1e10, 1e20, 1e30])
+def test_no_z_rests_on_a_huge_bound_while_a_modest_one_solves(far):
+    M, q = 4 * SINGULAR, [2, -2]
+    checker.assert_solves(M, q, lcpkit.solve(M, q, upper=far, warm_start=[far, far]).z)
+    solver = lcpkit.Solver(SINGULAR, upper=far)
+    assert solver.solve([-1, 0]).z.tolist() == [far, far]  # only the bounds hold this one
+    checker.assert_solves(SINGULAR, [1, -1], solver.solve([1, -1]).z)
+
+
+@pytest.mark.parametrize("path", [path for path in cases.shared() if "_mlcp" in str(path)])
+def test_real_problems_with_1e20_for_infinity_and_in_other_units(path):
+    M, q, form, status = cases.load_lcp(path)
+    if status != "solved":
+        return
+    lower, upper = (np.clip(form[name], -1e20, 1e20) for name in ("lower", "upper"))
+    for seed in range(3):
+        rows, columns = 10 ** np.random.default_rng(seed).uniform(-1, 1, (2, len(q)))
+        bounds = {"lower": lower / columns, "upper": upper / columns}
+        result = lcpkit.solve(rows[:, None] * M * columns, rows * q, **bounds)
+        assert result.success and result.method != "branch"
+        z = np.clip(result.z * columns, lower, upper)
+        assert checker.violation(M, q, z, **form) < 1e-7
+
+
+@pytest.mark.parametrize("storage", [np.asarray, sp.csr_array])
+def test_a_solution_too_small_for_a_float_is_not_taken_for_zero(storage):
+    problem = lcpkit.LCP(storage(1e250 * (np.eye(150) + np.eye(150, k=1))), np.full(150, -5e-250))
+    assert problem.residual(np.zeros(150)) > 0.1
+    assert not problem.solve(method="block_pivot").success
+    assert lcpkit.solve(problem.M, -problem.q).success

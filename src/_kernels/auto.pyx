@@ -23,7 +23,7 @@ from lcpkit._kernels.workspace cimport (BLOCK_PIVOT, EXHAUSTED, INACCURATE, INTE
 cdef enum:
     SMALL = 40          # up to here every method is cheap
     LARGE = 600         # from here a factorisation costs less than the pivots that it replaces
-    COVERING_VECTORS = 3
+    MOST_COVERING_VECTORS = 48
 
 
 cdef inline void begin(Workspace* ws, Method method, double iterations) noexcept nogil:
@@ -76,15 +76,18 @@ cdef Outcome follow_first_path(Workspace* ws, bint warm, double length) noexcept
 
 
 cdef Outcome follow_other_paths(Workspace* ws) noexcept nogil:
+    """Where paths end soon on rays, each is a cheap ticket in a lottery, so many are tried."""
     cdef Py_ssize_t i, attempt
     cdef double* covering = ws.scratch[5]
+    cdef double spread, last = ws.iterations + 2 * path_length(ws)
     cdef Outcome outcome = RUNNING
-    for attempt in range(COVERING_VECTORS):
+    for attempt in range(3 if has_solution(ws) else MOST_COVERING_VECTORS):
         for i in range(ws.m):
-            covering[i] = 0.05 + (mixed(i, attempt) % 4096) / 4096.0
+            spread = (mixed(i, attempt) % 4096) / 4096.0
+            covering[i] = 0.05 + spread if attempt % 2 == 0 else 1e-3 ** spread
         begin(ws, LEMKE, path_length(ws))
         outcome = lemke(ws, covering, False)
-        if is_over(ws, outcome):
+        if is_over(ws, outcome) or ws.iterations + attempt * ws.rank > last:
             break
     return outcome
 

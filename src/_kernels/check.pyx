@@ -118,7 +118,8 @@ cdef void judge_trial(Workspace* ws) noexcept nogil:
         below = away(ws.given.upper[j] - z[j], scale)
         if ws.vertical and above > 0 and wrong[i] < 0:  # this row is not its block's zero
             above = 0
-        judge_pair(&verdict, above, below, w[i], size[i], load)
+        # Without a load, w is either zero or so small beside M that scaling has lost it.
+        judge_pair(&verdict, above, below, w[i] if load else ws.trial.w[i], size[i], load)
         huge |= size[i] > HUGE_ROW * load
         floored |= wrong[i] > ws.tol * size[i]
     if largest(m, ws.trial.w) == INFINITY:

@@ -15,11 +15,12 @@ from lcpkit._kernels.interior_point cimport interior_point
 from lcpkit._kernels.lemke cimport lemke, sharpen, warm_lemke
 from lcpkit._kernels.murty cimport murty
 from lcpkit._kernels.point cimport start_at, start_cold
+from lcpkit._kernels.scaling cimport drop_remote_bounds, load_problem
 from lcpkit._kernels.vector cimport clip, copy, largest
 from lcpkit._kernels.workspace cimport (AUTO, BLOCK_PIVOT, CHANDRASEKARAN, COTTLE_DANTZIG,
                                         EXHAUSTED, GAUSS_SEIDEL, INACCURATE, INFEASIBLE,
                                         INTERIOR_POINT, LEMKE, MOHAN, MURTY, RUNNING, SINGULAR,
-                                        SOLVED, allow, is_final)
+                                        SOLVED, Given, allow, is_final)
 
 
 cdef const double* scaled_covering(Workspace* ws, bint in_callers_units) noexcept nogil:
@@ -103,7 +104,7 @@ cdef Outcome run_named(Workspace* ws, Method method, bint warm) noexcept nogil:
 
 
 cdef inline void reset(Workspace* ws, Method method) noexcept nogil:
-    ws.iterations, ws.method = 0, BLOCK_PIVOT if method == AUTO else method
+    ws.method = BLOCK_PIVOT if method == AUTO else method
     forget_answer(ws)
 
 
@@ -133,14 +134,13 @@ cdef bint is_homogeneous(const Workspace* ws) noexcept nogil:
     return largest(ws.m, ws.q) == 0
 
 
-cdef Outcome run(Workspace* ws, Method method, const double* guess) noexcept nogil:
-    """Solve from `guess`, a finite z in the caller's units, or cold if that is NULL."""
+cdef Outcome from_guess(Workspace* ws, Method method, const double* guess) noexcept nogil:
     reset(ws, method)
     # A guess is no least element. And without q, any rounding error in w would be all there is.
     if guess == NULL or method in (MOHAN, CHANDRASEKARAN) or is_homogeneous(ws):
         start_cold(ws)
         return proceed(ws, method, False)
-    if verify_given(ws, guess):
+    if verify_given(ws, guess) or (has_solution(ws) and not ws.answer.huge):
         return SOLVED
     start_at(ws, ws.z, method != GAUSS_SEIDEL)
     return proceed(ws, method, True)
@@ -173,28 +173,60 @@ cdef void recall(Workspace* ws) noexcept nogil:
     ws.z[ws.n] = 0
 
 
+cdef Outcome from_memory(Workspace* ws, Method method, const double* unused) noexcept nogil:
+    cdef Outcome outcome = RUNNING
+    if not ws.has_memory or method in (MOHAN, CHANDRASEKARAN):
+        ws.calm = True
+        return from_guess(ws, method, NULL)
+    reset(ws, method)
+    if method == AUTO and ws.calm:
+        recall(ws)
+        outcome = mend_basis(ws)
+    if is_final(outcome):
+        ws.mended = outcome == SOLVED and ws.has_inverse
+        return conclude(ws, outcome)
+    recall(ws)
+    outcome = proceed(ws, method, True)
+    ws.calm = ws.iterations <= 2 or ws.answer.method != BLOCK_PIVOT
+    return outcome
+
+
+ctypedef Outcome (*Start)(Workspace* ws, Method method, const double* guess) noexcept nogil
+
+
+cdef Outcome nearest_first(Workspace* ws, Start start, Method method,
+                           const double* guess) noexcept nogil:
+    """Try without bounds like 1e20 first: q would drown in any z that rests on one."""
+    ws.iterations, ws.mended = 0, False
+    if not ws.has_remote_bounds or method in (MOHAN, CHANDRASEKARAN, GAUSS_SEIDEL):
+        return start(ws, method, guess)
+    cdef Given given = ws.given
+    drop_remote_bounds(ws)
+    cdef Outcome outcome = start(ws, method, guess)
+    load_problem(ws, given.q, given.lower, given.upper)
+    if is_final(outcome) and outcome != INFEASIBLE:
+        ws.method = ws.answer.method
+        copy(ws.n, ws.answer.z, ws.centre)
+        forget_answer(ws)
+        verify_given(ws, ws.centre)
+        if has_solution(ws) or outcome != SOLVED:
+            return SOLVED if has_solution(ws) else outcome
+    ws.mended = False
+    return start(ws, method, guess)
+
+
+cdef Outcome run(Workspace* ws, Method method, const double* guess) noexcept nogil:
+    """Solve from `guess`, a finite z in the caller's units, or cold if that is NULL."""
+    return nearest_first(ws, from_guess, method, guess)
+
+
 cdef Outcome resume(Workspace* ws, Method method) noexcept nogil:
     """Solve from the basis of the last solution that this found; the first call starts cold."""
     cdef Py_ssize_t j
-    cdef Outcome outcome = RUNNING
-    cdef bint kept = False
-    if not ws.has_memory or method in (MOHAN, CHANDRASEKARAN):
-        outcome, ws.calm = run(ws, method, NULL), True
-    else:
-        reset(ws, method)
-        if method == AUTO and ws.calm:
-            recall(ws)
-            outcome = mend_basis(ws)
-            kept = outcome == SOLVED and ws.has_inverse
-        if is_final(outcome):
-            outcome = conclude(ws, outcome)
-        else:
-            recall(ws)
-            outcome = proceed(ws, method, True)
-            ws.calm = ws.iterations <= 2 or ws.answer.method != BLOCK_PIVOT
+    cdef Outcome outcome = nearest_first(ws, from_memory, method, NULL)
     if outcome == SOLVED:
         remember(ws, ws.answer.z, ws.answer.w)
-        if kept:  # its degenerate variables too, or the inverse would no longer fit
+        if ws.mended:  # its degenerate variables too, or the inverse would no longer fit
             for j in range(ws.n):
                 ws.last_choice[j] = ws.choice[j]
     return outcome

@@ -6,4 +6,5 @@ from lcpkit._kernels.workspace cimport Workspace
 cdef bint load_matrix(Workspace* ws, const double* matrix, bint by_rows) noexcept nogil
 cdef bint load_problem(Workspace* ws, const double* q, const double* lower,
                        const double* upper) noexcept nogil
+cdef void drop_remote_bounds(Workspace* ws) noexcept nogil
 cdef void rescale(Workspace* ws, bint lightly) noexcept nogil

@@ -26,6 +26,7 @@ cdef enum:
     LARGEST_BALANCED_ENTRY = 16
 
 cdef double SMALLEST_SCALE = 2.0 ** -1020, LARGEST_SCALE = 2.0 ** 1020
+cdef double REMOTE = 1e7        # times the worst violation at the origin
 
 
 cdef inline int64_t exponent(double x) noexcept nogil:
@@ -268,7 +269,7 @@ cdef bint load_problem(Workspace* ws, const double* q, const double* lower,
     cdef Py_ssize_t i, j, m = ws.m
     cdef double* unit = ws.part_figures
     cdef double shrink
-    cdef bint valid = largest(m, q) < INFINITY
+    cdef bint valid = largest(m, q) < INFINITY, remote = False
     ws.given.q, ws.given.lower, ws.given.upper = q, lower, upper
     unit[0] = plain_unit(ws)
     if not unit[0]:
@@ -284,7 +285,18 @@ cdef bint load_problem(Workspace* ws, const double* q, const double* lower,
                       LARGEST_SCALE)
         ws.column_scale[j] = inverse(shrink)
         ws.lower[j], ws.upper[j] = min(lower[j] * shrink, 1e300), max(upper[j] * shrink, -1e300)
+        remote |= (((ws.lower[j] < -REMOTE) & (lower[j] > -INFINITY))
+                   | ((ws.upper[j] > REMOTE) & (upper[j] < INFINITY)))
+    ws.has_remote_bounds = remote
     return valid
+
+
+cdef void drop_remote_bounds(Workspace* ws) noexcept nogil:
+    cdef Py_ssize_t j
+    for j in range(ws.n):
+        ws.near_lower[j] = -INFINITY if ws.lower[j] < -REMOTE else ws.given.lower[j]
+        ws.near_upper[j] = INFINITY if ws.upper[j] > REMOTE else ws.given.upper[j]
+    load_problem(ws, ws.given.q, ws.near_lower, ws.near_upper)
 
 
 cdef void rescale(Workspace* ws, bint lightly) noexcept nogil:

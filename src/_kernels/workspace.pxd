@@ -81,6 +81,9 @@ cdef struct Workspace:
     Py_ssize_t* part        # the connected part of each row, then column
     Py_ssize_t parts
     double* part_figures    # three for each part
+    bint has_remote_bounds  # finite, but so far away that they probably stand for none
+    double* near_lower      # the caller's bounds without those
+    double* near_upper
 
     # The current point, in scaled units.
     double* value
@@ -127,6 +130,7 @@ cdef struct Workspace:
     # What the next solve may start from.
     bint has_memory
     bint calm               # the basis changed little, so its inverse is worth keeping
+    bint mended             # the answer came from pivots on that inverse
     Py_ssize_t* last_choice
     double* last_z          # in the caller's units
     double* last_place      # of each z: -1 on its lower bound, 1 on its upper, else 0

@@ -66,6 +66,7 @@ cdef inline size_t lay_out(Workspace* ws, Arena* arena) noexcept nogil:
     ws.starts, ws.block = indices(arena, n + 1), indices(arena, every)
     ws.balance, ws.part = floats(arena, m + n), indices(arena, m + n)
     ws.part_figures = floats(arena, 3 * (m + n) + 3)
+    ws.near_lower, ws.near_upper = floats(arena, n), floats(arena, n)
     ws.choice, ws.wanted = indices(arena, n + 1), indices(arena, n)
     ws.start, ws.centre, ws.origin = floats(arena, n), floats(arena, n), floats(arena, n)
     ws.rows, ws.columns = indices(arena, n + 2), indices(arena, n + 2)

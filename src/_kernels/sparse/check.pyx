@@ -119,6 +119,7 @@ cdef Verdict judge_square(Csr a, Point p) noexcept nogil:
         if not fabs(p.z[j]) < INFINITY:
             return Verdict(INFINITY, INFINITY)
         scale = scale_at(p.column_scale, j)  # a distance must not underflow to none at all
+        value = value if load else p.w[j]  # zero, or so small beside M that scaling has lost it
         judge_pair(&verdict, above / scale or above, below / scale or below, value, p.size[j], load)
     return verdict
 
@@ -126,14 +127,15 @@ cdef Verdict judge_square(Csr a, Point p) noexcept nogil:
 cdef Verdict judge_vertical(Csr a, Point p, double* scaled) noexcept nogil:
     cdef Verdict verdict = Verdict(0, 0)
     cdef Py_ssize_t i, j, first
+    cdef double load
     for j in range(a.n):
         if not fabs(p.z[j]) < INFINITY:
             return Verdict(INFINITY, INFINITY)
-        first = a.starts[j]
+        first, load = a.starts[j], p.load[label_at(&p, j)]
         for i in range(first, a.starts[j + 1]):
-            scaled[i - first] = p.w[i] * scale_at(p.row_scale, i)
+            scaled[i - first] = p.w[i] * (scale_at(p.row_scale, i) if load else 1)
         judge_block(&verdict, p.z[j] / scale_at(p.column_scale, j) or p.z[j], scaled,
-                    &p.size[first], a.starts[j + 1] - first, p.load[label_at(&p, j)])
+                    &p.size[first], a.starts[j + 1] - first, load)
     return verdict
 
 
