@@ -370,3 +370,22 @@ def test_a_solution_set_outlives_changes_to_the_callers_arrays():
     found = LCP(M, q).solve_all()
     M[:], q[:] = 0, -1
     assert found.contains([1, 1])
+
+
+def test_exact_search_through_nearly_singular_bases():
+    A = [[-1, 2, -2], [-1, 1, 1], [1, 2, -2], [-1, 0, 0], [-1, -1, -2]]
+    B = [[-2, 2, -1, -1, 2], [0, -1, -2, -2, 2], [0, 2, -2, 2, 0]]
+    M = np.zeros((8, 8))
+    M[:5, 5:], M[5:, :5] = -(np.divide(A, 10) + 1e11), -(np.divide(B, 10) + 1e11)
+    wanted = oracle.solve_lcp([[Fraction(x) for x in row] for row in M], [1] * 8)
+    for method in METHODS:
+        assert_same(LCP(M, np.ones(8)).solve_all(method=method, exact=True), wanted)
+
+
+def test_a_small_free_unknown_is_not_rounded_to_zero():
+    rng = np.random.default_rng(0)
+    for _ in range(20):
+        M, z = 1e4 + rng.integers(-9, 10, (3, 3)) / 10, np.array([5e-6, -2e5, 2e5])
+        q = -M @ z
+        for vertex in LCP(M, q, lower=-np.inf).solve_all().vertices:
+            assert abs(M @ vertex + q).max() < 1e-14 * (abs(M) @ abs(z)).max()

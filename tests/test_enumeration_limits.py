@@ -6,6 +6,7 @@ import signal
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from fractions import Fraction
 from functools import partial
 
 import numpy as np
@@ -15,7 +16,7 @@ from scipy.linalg import block_diag
 
 import checker
 from benchmarks.families import de_moor
-from lcpkit import LCP
+from lcpkit import LCP, ExtendedLCP, GeneralizedLCP
 
 PATIENCE = 10  # seconds; the problems that must be stopped would take hours
 
@@ -54,6 +55,19 @@ def test_time_limit(keywords):
     found = LCP(M, q).solve_all(time_limit=0.2, **keywords)
     assert time.monotonic() - start < PATIENCE
     assert_partial(M, q, found, "time_limit")
+
+
+def test_the_time_limit_covers_reading_the_data_as_fractions(monkeypatch):
+    read = []
+    monkeypatch.setattr("lcpkit._input._as_fraction", lambda x: read.append(x) or Fraction(x))
+    M, q = many_solutions(200)
+    generalized = GeneralizedLCP(M, [[0, 1]], b=q)
+    for problem in LCP(M, q, upper=9), generalized, ExtendedLCP(M, q, M.T, q - 2):
+        found = problem.solve_all(exact=True, time_limit=0)
+        assert not found.complete and not len(found.vertices) and "time_limit" in found.message
+        result = problem.solve(method="branch", exact=True, time_limit=0)
+        assert result.status == "limit" and type(result.z[0]) is Fraction
+    assert len(read) < M.size
 
 
 @pytest.mark.parametrize(

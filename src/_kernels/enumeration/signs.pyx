@@ -13,10 +13,11 @@ from libc.string cimport memset
 from lcpkit._kernels.clock cimport must_stop, raise_interrupt
 from lcpkit._kernels.enumeration.budget cimport contradict, release, reserve
 from lcpkit._kernels.enumeration.loops cimport absolute_sum, accumulate, accumulate_twice
-from lcpkit._kernels.enumeration.tableau cimport Basis, column_of, is_live
+from lcpkit._kernels.enumeration.tableau cimport FREE, Basis, column_of, is_live
 
 cdef double ROUNDING = 4 * DBL_EPSILON  # what a few operations leave in the caller's data
 cdef double NEGLIGIBLE = 1e-10  # no larger share of a column counts as zero, however sensitive
+cdef double HARMLESS = 1e-14    # dropping such a share of a column hardly shows in any row
 cdef double VAGUE = 1e-7        # a column that rounding moves by this share has no sure zeros
 cdef double TINY = 1e-140       # products of larger numbers cannot underflow
 cdef double SAFE_PIVOT = 1e-6   # a larger share of a column cannot be rounding noise
@@ -34,7 +35,8 @@ cdef class CheckedTableau(Tableau):
     """With `row_bits`, the mode is exact, and row i times 2 ** row_bits[i] rounds integers.
 
     Otherwise `leeway` may widen the relative uncertainty of the constants. If `strict`, it
-    widens that of all the data, and a borderline zero stops the enumeration.
+    widens that of all the data, and a borderline zero stops the enumeration. In exact mode an
+    infinite one leaves every sign to the referee.
     """
 
     def __init__(self, matrix, constants, bytes kinds, double room, referee, row_bits,
@@ -42,7 +44,7 @@ cdef class CheckedTableau(Tableau):
         cdef Py_ssize_t k
         Tableau.__init__(self, matrix, constants, kinds, room)
         self.referee, self.exact = referee, row_bits is not None
-        self.leeway, self.strict = max(leeway, ROUNDING), strict
+        self.leeway, self.strict = ROUNDING if self.exact else max(leeway, ROUNDING), strict
         self.sensitivity = self.scratch + 4 * self.height
         if not self.exact:
             return
@@ -53,7 +55,7 @@ cdef class CheckedTableau(Tableau):
             self.log_unit[k] = self.exponent[k]
         for k in range(self.m):
             self.log_unit[self.n + k] += row_bits[k]
-        self.out_of_range = referee.out_of_range
+        self.out_of_range = referee.out_of_range or leeway == INFINITY
         for k in range(self.m * self.breadth):
             self.out_of_range |= 0 < fabs(self.rows[k]) < TINY
         self.wary = self.out_of_range
@@ -179,6 +181,9 @@ cdef class CheckedTableau(Tableau):
             reach = self.uncertainty(column) * self.sensitivity[i]
             if not 0 < fabs(entries[i]) <= 4 * reach:
                 continue
+            if self.kind[self.basic[i]] == FREE:  # its sign decides nothing, so it must stay true
+                entries[i] *= fabs(entries[i]) > HARMLESS * size
+                continue
             # A borderline entry might be judged the other way from the next basis.
             self.borderline |= vague or fabs(entries[i]) > min(reach, NEGLIGIBLE * size)
             if fabs(entries[i]) <= min(reach, NEGLIGIBLE * size):
@@ -233,7 +238,7 @@ cdef class CheckedTableau(Tableau):
             basic, nonbasic, rows, log_determinant = answer
             memset(self.table, 0, 8 * self.height * (self.n + 1))
             memset(self.settled, 0, self.n + 1)
-            self.basis[0] = Basis(log_determinant, True, True)
+            self.basis[0] = Basis(log_determinant, True, True, False)
             for j in range(self.n + 1):
                 self.nonbasic[j] = nonbasic[j]
                 self.place[self.nonbasic[j]] = ~j
@@ -337,9 +342,11 @@ cdef class CheckedTableau(Tableau):
     cdef bint try_exchange(self, Py_ssize_t row, Py_ssize_t column) noexcept nogil:
         """Exchange, unless the pivot could be a zero in disguise: then settle its column."""
         cdef const double* entries = column_of(self, column)
-        if self.settled[column] or (not self.wary and fabs(entries[row])
-                                    > SAFE_PIVOT * (1 + absolute_sum(entries, self.height))):
+        cdef double size = 1 + absolute_sum(entries, self.height)
+        cdef bint safe = min(fabs(entries[row]), 1) > SAFE_PIVOT * size
+        if self.settled[column] or (safe and not (self.wary or self.basis.strained)):
             self.exchange(row, column)
+            self.basis.strained |= not safe
             return True
         self.settle(column)
         return False

@@ -12,6 +12,7 @@ cdef struct Basis:
     double log_determinant  # of the basis in the integer data; kept in exact mode only
     bint rebuilt            # no exchange since the table was computed from the data
     bint literal            # no exchange since it was computed in rational arithmetic
+    bint strained           # it has passed near a singular basis, which leaves large errors
 
 
 cdef class Tableau:

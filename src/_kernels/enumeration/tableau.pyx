@@ -122,7 +122,7 @@ cdef class Tableau:
         cdef Py_ssize_t k
         memcpy(self.table, self.columns, 8 * self.height * (self.n + 1))
         memset(self.settled, 0, self.n + 1)
-        self.basis[0] = Basis(0, True, False)
+        self.basis[0] = Basis(0, True, False, False)
         for k in range(self.m):
             self.basic[k], self.place[self.n + k] = self.n + k, k
         for k in range(self.n + 1):

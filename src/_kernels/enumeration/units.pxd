@@ -29,8 +29,8 @@ cdef inline double _peak(const double* logs, Py_ssize_t step, const double* offs
 
 cdef inline bint _is_balanced(const double* logs, Py_ssize_t m, Py_ssize_t n,
                               const double* zeros) noexcept nogil:
-    """Whether the largest entries of all rows and columns are of much the same size."""
-    cdef Py_ssize_t k
+    """Whether the largest entries of all rows and columns, and most others, are of one size."""
+    cdef Py_ssize_t k, entries = 0, small = 0
     cdef double peak, low = INFINITY, high = -INFINITY
     for k in range(m + n):
         if k < m:
@@ -39,7 +39,11 @@ cdef inline bint _is_balanced(const double* logs, Py_ssize_t m, Py_ssize_t n,
             peak = _peak(logs + (k - m) * m, 1, zeros, 0, m)
         if peak > -INFINITY:
             low, high = min(low, peak), max(high, peak)
-    return high - low <= 6
+    for k in range(m * n):
+        if logs[k] > high - 50:  # anything less may be rounding noise
+            entries += 1
+            small += logs[k] < low - 8
+    return high - low <= 6 and 10 * small <= entries
 
 
 cdef inline void _fit(const double* logs, Py_ssize_t m, Py_ssize_t n, double* row,

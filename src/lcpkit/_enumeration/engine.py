@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import threading
 import time
 from collections.abc import Iterator, Sequence
@@ -13,14 +14,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lcpkit._enumeration.form import Form
-from lcpkit._enumeration.referee import Referee
+from lcpkit._enumeration.referee import Contradiction, Referee
 from lcpkit._kernels.enumeration.search import Search
 from lcpkit._kernels.enumeration.signs import CheckedTableau
 from lcpkit._limits import LimitReached
-
-
-class Contradiction(Exception):
-    """No one problem within the data's rounding has all the zeros that were assumed."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +36,9 @@ class Reading(NamedTuple):
     leeway: float = 0
 
 
-LITERAL, ROUNDED = Reading(True), Reading(False)
+ROUNDED = Reading(False)
+# Should floating point misjudge literal data after all, rational arithmetic does everything.
+LITERAL = Reading(True), Reading(True, math.inf)
 
 
 class Rays(NamedTuple):

@@ -16,10 +16,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lcpkit._enumeration.convex import likely_face
-from lcpkit._enumeration.engine import LITERAL, ROUNDED, Contradiction, Limits, Rays, Reading, join
+from lcpkit._enumeration.engine import LITERAL, ROUNDED, Limits, Rays, Reading, join
 from lcpkit._enumeration.form import Form, Part, independent_parts, whole
 from lcpkit._enumeration.job import Job
 from lcpkit._enumeration.product import embed, multiply
+from lcpkit._enumeration.referee import Contradiction
 from lcpkit._enumeration.solution_set import SolutionSet, assemble
 from lcpkit._enumeration.subtrees import Dealer
 from lcpkit._limits import Budget, LimitReached, Poll, never
@@ -29,9 +30,10 @@ from lcpkit._settings import as_count, as_deadline, as_method, as_real, require_
 METHODS = "auto", "branch", "double_description"
 
 # Each is tried when the one before meets a borderline zero.
-_READINGS = ROUNDED, Reading(False, 64 * sys.float_info.epsilon), LITERAL
+_READINGS = ROUNDED, Reading(False, 64 * sys.float_info.epsilon), *LITERAL
 _SPLIT_FROM = 16  # variables; a smaller problem is solved sooner than it is split
 _SLICES_BEFORE_THREADS = 3
+_TAKEN_LITERALLY = " Rounding left some ties undecided, so the data was taken literally."
 _MESSAGES: dict[type[Exception] | None, str] = {
     None: "The enumeration is complete.",
     LimitReached: "The enumeration reached the time limit; raise time_limit.",
@@ -68,12 +70,13 @@ def solve_all(
             form = replace(form, system=None)  # so that tasks need not carry it
             split = method == "auto" and len(form.kinds) >= _SPLIT_FROM
             parts = independent_parts(form) if split else whole(form)
-            for reading in _READINGS[-1:] if exact else _READINGS:
+            for reading in LITERAL if exact else _READINGS:
                 run = _Run(form, parts, method, reading, limits, show)
                 with contextlib.suppress(Contradiction):
                     run.enumerate(workers, executor)
-                    return run
-            raise AssertionError("literal data cannot contradict itself")
+                    if reading.exact or all(job.is_sound() for job in run.jobs):
+                        return run
+            raise AssertionError("rational arithmetic cannot contradict itself")
 
         face = likely_face(form, limits.deadline) if method == "auto" else None
         run = search(face.form if face else form)
@@ -83,10 +86,9 @@ def solve_all(
             rays, lines = run.result()
     if not exact:
         rays = _representable(rays, run)
+    message = _MESSAGES[run.stopped_by] + _TAKEN_LITERALLY * (run.reading.exact and not exact)
     counts = run.jobs[0].ray_counts if run.jobs and method == "double_description" else []
-    return assemble(
-        form, rays, lines, exact, run.stopped_by is None, _MESSAGES[run.stopped_by], tuple(counts)
-    )
+    return assemble(form, rays, lines, exact, run.stopped_by is None, message, tuple(counts))
 
 
 def _representable(rays: Rays, run: _Run) -> Rays:

@@ -13,13 +13,13 @@ from numpy.typing import NDArray
 from lcpkit._enumeration.engine import (
     LITERAL,
     ROUNDED,
-    Contradiction,
     Engine,
     Limits,
     Rays,
     Reading,
 )
 from lcpkit._enumeration.form import Form, Part, independent_parts
+from lcpkit._enumeration.referee import Contradiction
 from lcpkit._kernels.solution import INFEASIBLE_MESSAGE, SOLVED_MESSAGE
 from lcpkit._kernels.status import Status
 from lcpkit._limits import LimitReached
@@ -57,14 +57,14 @@ def first_solution(
     """
     hunt = _Hunt(form, settings, accept, refutes)
     # The first search keeps the nodes that miss by far less than `tol`, as noisy data needs.
-    readings = [Reading(False, min(1e-11, settings.tol / 100)), ROUNDED, LITERAL]
+    readings = [Reading(False, min(1e-11, settings.tol / 100)), ROUNDED, *LITERAL]
     try:
-        for reading in readings[-1:] if form.is_rational else readings:
+        for reading in LITERAL if form.is_rational else readings:
             try:
                 status = hunt.run(reading)
             except Contradiction:
                 continue
-            if status is not Status.INCONCLUSIVE:
+            if status is not Status.INCONCLUSIVE or reading.exact:
                 return hunt.outcome(status)
         return hunt.outcome(Status.INCONCLUSIVE)
     except LimitReached:

@@ -8,8 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from lcpkit._enumeration.engine import Contradiction, Engine, Limits, Rays, Reading, join, ray_bytes
+from lcpkit._enumeration.engine import Engine, Limits, Rays, Reading, join, ray_bytes
 from lcpkit._enumeration.form import Part
+from lcpkit._enumeration.membership import keeps_the_rows
+from lcpkit._enumeration.referee import Contradiction
 from lcpkit._limits import LimitReached
 
 _FIRST_TRIAL = 0.01  # seconds of branching before `auto` first tries double description
@@ -71,6 +73,10 @@ class Job:
             batches: list[Rays] = []
             Engine(self.part.form, self.reading, limits).describe(batches, len(self.part.variables))
             self.batches, self.finished = batches, True
+
+    def is_sound(self) -> bool:
+        """Check the float rays: data whose range no scaling removes can fool the kernels."""
+        return keeps_the_rows(self.part.form, *self.rays())
 
     def rays(self) -> Rays:
         """What has been found, each ray once."""

@@ -9,7 +9,10 @@ from numpy.typing import NDArray
 
 from lcpkit._enumeration.form import FREE, NONNEGATIVE, Form
 from lcpkit._exact.simplex import feasibility
+from lcpkit._settings import DEFAULT_TOL
 from lcpkit._types import FloatArray
+
+_ENTRIES_AT_ONCE = 2**16
 
 
 def _variables(form: Form, z: NDArray[Any]) -> NDArray[Any]:
@@ -45,6 +48,23 @@ def support_at(form: Form, z: NDArray[Any], tol: float) -> NDArray[np.bool_] | N
         return None
     support: NDArray[np.bool_] = positive & constrained
     return support
+
+
+def keeps_the_rows(form: Form, supports: NDArray[np.bool_], points: FloatArray) -> bool:
+    """Whether each ray has every row at the sign that its support says, up to that row's size."""
+    matrix, constants, _ = form.floats()
+    affine = np.column_stack([matrix, constants]).T
+    magnitudes, constrained = abs(affine), form.kinds[form.width :] != FREE
+    step = 1 + _ENTRIES_AT_ONCE // (1 + len(form.kinds))
+    for start in range(0, len(points), step):
+        support = supports[start : start + step]
+        rays = np.column_stack([points[start : start + step], support[:, -1]])
+        with np.errstate(all="ignore"):
+            rows, slack = rays @ affine, DEFAULT_TOL * (abs(rays) @ magnitudes)
+            wrong = np.where(support[:, form.width : -1], -rows, abs(rows)) > slack
+        if (wrong & constrained).any():
+            return False
+    return True
 
 
 def is_spanned(

@@ -20,6 +20,10 @@ _RANGE = 450  # bits; the kernels can multiply two such numbers
 _ZERO = Fraction(0)
 
 
+class Contradiction(Exception):
+    """The signs that the kernels took for certain do not fit any one problem."""
+
+
 class Referee:
     """The form's data taken literally, with each row scaled to integers.
 
@@ -110,7 +114,8 @@ class Referee:
         right = [int(n + i == moving) if column is None else -rows[i][column] for i in tight]
         block = [[rows[i][j] for j in unknowns] for i in tight]
         found = solve_integers(block, [right], len(unknowns), self.poll)
-        assert found is not None, "the kernels prove that a basis is nonsingular"
+        if found is None:
+            raise Contradiction
         (solution,), bottom = found
         point = [0] * (n + 1)
         for j, top in zip(unknowns, solution, strict=True):
@@ -132,7 +137,7 @@ class Referee:
         positive = set(support)
         values, bottom = self._solve(free | positive, support[-1])
         if not all(x > 0 if v in positive else v in free or not x for v, x in enumerate(values)):
-            raise AssertionError("the kernels gave a support that is not that of a ray")
+            raise Contradiction
         return [Fraction(top, bottom) if top else _ZERO for top in values[: self.n]]
 
     def farkas(self, basic: Sequence[int], variable: int) -> list[Fraction]:
@@ -143,6 +148,7 @@ class Referee:
         right = [-int(j == variable) if variable < n else -rows[variable - n][j] for j in unknowns]
         block = [[rows[i][j] for i in tight] for j in unknowns]
         found = solve_integers(block, [right], len(tight), self.poll)
-        assert found is not None, "the kernels prove that a basis is nonsingular"
+        if found is None:
+            raise Contradiction
         weights = dict(zip(tight, found[0][0], strict=True)) | {variable - n: found[1]}
         return [Fraction(weights.get(i, 0) * factor) for i, factor in enumerate(factors)]

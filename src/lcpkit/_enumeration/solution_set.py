@@ -54,7 +54,7 @@ class SolutionSet:
     complete : bool
         False if a limit cut the enumeration short. The set then holds only some solutions.
     message : str
-        Which limit that was.
+        Which limit that was, and whether rounded data had to be taken literally.
     ray_counts : tuple of int
         After ``method="double_description"``, the number of rays after each row.
     """

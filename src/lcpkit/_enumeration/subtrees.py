@@ -11,9 +11,10 @@ from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from typing import NamedTuple, TypeAlias
 
-from lcpkit._enumeration.engine import Contradiction, Engine, Limits, Rays, Reading
+from lcpkit._enumeration.engine import Engine, Limits, Rays, Reading
 from lcpkit._enumeration.form import Form
 from lcpkit._enumeration.job import Job, slice_nodes
+from lcpkit._enumeration.referee import Contradiction
 from lcpkit._limits import LimitReached
 
 Node: TypeAlias = tuple[bytes, float]  # the kind of each variable, and a share of the tree
