@@ -68,6 +68,40 @@ def test_degenerate_games_have_the_oracles_equilibria_in_any_units(seed):
         assert rounded.nash_subsets == exact.nash_subsets
 
 
+@pytest.mark.parametrize("penalty", [1e3, 1e6, 1e15, 1e20])
+def test_one_large_penalty_leaves_the_small_payoffs_their_say(penalty):
+    for seed in 35, 37, 62:
+        rng = np.random.default_rng(seed)
+        A, B = rng.integers(-2, 3, (2, *rng.integers(2, 7, 2))) / 10
+        A[0, 0] = B[-1, -1] = -penalty
+        equilibria = nash_equilibria(A, B)
+        for x, y in equilibria:
+            assert max(A @ y) - x @ A @ y <= 1e-9 and max(x @ B) - x @ B @ y <= 1e-9
+        if penalty <= 1e6:
+            whole = nash_equilibria(np.rint(10 * A), np.rint(10 * B), exact=True)
+            assert len(equilibria) == len(whole) > 0
+
+
+def test_a_binding_bound_of_1e20_excuses_no_other_constraint():
+    A, l, u = [[1, -1], [0, -1], [0, -1]], [-1, -2, 0], [1e20, -1, 1e20]
+    assert quadratic_program(None, [-2, 1], A, l, u).status == "infeasible"
+    for seed in range(150):
+        rng = np.random.default_rng(seed)
+        A, c, l = rng.integers(-2, 3, (3, 2)), rng.integers(-2, 3, 2), rng.integers(-2, 3, 3)
+        u = np.where(rng.random(3) < 0.5, 1e20, l + rng.integers(0, 2, 3))
+        if (optimum := quadratic_program(None, c, A, l, u)).success:
+            levels, slack = A @ optimum.x, 1e-9 * (1 + abs(A) @ abs(optimum.x))
+            assert (l - slack <= levels).all() and (levels <= u + slack).all()
+
+
+@pytest.mark.parametrize("ampere", [1, 1e-12])
+def test_a_finely_sampled_curve_in_any_units(ampere):
+    volts = np.linspace(0, 10, 201)
+    curve = Curve(np.column_stack([volts, ampere * np.sin(volts)]), extend=False)
+    points = operating_points({("v", "i"): curve}, [({"i": 1}, ampere / 2)])
+    assert points["v"] == pytest.approx(np.pi / 6 * np.array([1, 5, 13, 17]), abs=1e-3)
+
+
 def test_nash_subsets_that_touch_are_one_component():
     equilibria = nash_equilibria([[0, 0], [0, -1]], [[0, 0], [0, -1]])
     assert len(equilibria.nash_subsets) == 2 and len(equilibria.components()) == 1

@@ -57,9 +57,9 @@ def as_floats(value: Data, name: str) -> FloatArray:
     except ValueError as error:
         raise ValueError(f"{name} must be a rectangular array of numbers") from error
     if array.dtype == object:
-        for entry in array.flat:
-            if not isinstance(entry, numbers.Real | Decimal | np.bool_):
-                raise TypeError(f"{name} must hold real numbers, not {type(entry).__name__}")
+        for kind in set(map(type, array.flat)):
+            if not issubclass(kind, numbers.Real | Decimal | np.bool_):
+                raise TypeError(f"{name} must hold real numbers, not {kind.__name__}")
     elif array.dtype.kind not in "biuf":
         raise TypeError(f"{name} must hold real numbers, not {array.dtype.name}")
     flags = array.flags

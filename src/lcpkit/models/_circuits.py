@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 
 from lcpkit._extended import ExtendedLCP
 from lcpkit._input import as_dense, as_fractions, as_vector
+from lcpkit._settings import as_deadline
 from lcpkit._types import Data
 
 if TYPE_CHECKING:
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
 
 Attachment = tuple[Sequence[str], "Curve"]
 Equation = tuple[Mapping[str, Any], Any]
+_Row = dict[int, Any]  # the nonzero entries, by column
 
 
 class Curve:
@@ -132,31 +135,32 @@ def operating_points(
     >>> operating_points({("v", "i"): tunnel_diode}, [({"v": 1, "i": 1}, 4)])["v"]
     array([0.8, 2. , 3.5])
     """
+    deadline = as_deadline(time_limit)
     attached = _read_curves(curves)
     laws = [_read_equation(equation, f"equations[{k}]") for k, equation in enumerate(equations)]
     mentioned = [names for names, _ in attached] + [terms for terms, _ in laws]
     variables = tuple(dict.fromkeys(name for names in mentioned for name in names))
 
     # After the variables, z holds the fraction of each segment that its curve has travelled. A
-    # segment is entered only when the one before it is used up. Each row ends in its constant.
-    width = len(variables) + sum(len(curve.points) - 1 for _, curve in attached)
-    *units, one = np.eye(width + 1, dtype=int).astype(object)
-    named = dict(zip(variables, units, strict=False))
-    left, entered, limits = [], [], []
-    zero = [sum(c * named[name] for name, c in terms.items()) - b * one for terms, b in laws]
-    start = len(variables)
+    # segment is entered only when the one before it is used up. Column -1 holds the constants.
+    named = {name: column for column, name in enumerate(variables)}
+    left: list[_Row] = []
+    entered: list[_Row] = []
+    limits: list[_Row] = []
+    zero = [{named[name]: c for name, c in terms.items()} | {-1: -b} for terms, b in laws]
+    width = len(variables)
     for names, curve in attached:
-        points = curve._literal
-        travelled = np.array(units[start : start + len(points) - 1])
-        start += len(travelled)
-        reached = np.outer(points[0], one) + np.diff(points, axis=0).T @ travelled
-        zero += [named[name] - row for name, row in zip(names, reached, strict=True)]
-        left += list(one - travelled[:-1])
-        entered += list(travelled[1:])
-        ends = travelled[0], one - travelled[-1]
+        travelled = range(width, width + len(curve.points) - 1)
+        width = travelled.stop
+        for name, path in zip(names, curve._literal.T, strict=True):
+            steps = zip(travelled, np.diff(path), strict=True)
+            zero.append({named[name]: -1, -1: path[0]} | dict(steps))
+        left += [{column: -1, -1: 1} for column in travelled[:-1]]
+        entered += [{column: 1} for column in travelled[1:]]
+        ends = {travelled[0]: 1}, {travelled[-1]: -1, -1: 1}
         limits += [end for end, endless in zip(ends, curve.extend, strict=True) if not endless]
 
-    F, G, ub, eq = (np.reshape(rows, (-1, width + 1)) for rows in (left, entered, limits, zero))
+    F, G, ub, eq = (_table(rows, width + 1, exact) for rows in (left, entered, limits, zero))
     problem = ExtendedLCP(
         F[:, :-1],
         F[:, -1],
@@ -167,7 +171,15 @@ def operating_points(
         A_eq=-eq[:, :-1],
         b_eq=eq[:, -1],
     )
-    return OperatingPoints(variables, problem.solve_all(exact=exact, time_limit=time_limit))
+    left_over = max(deadline - time.monotonic(), 0)
+    return OperatingPoints(variables, problem.solve_all(exact=exact, time_limit=left_over))
+
+
+def _table(rows: list[_Row], width: int, exact: bool) -> NDArray[Any]:
+    table = np.zeros((len(rows), width), dtype=object if exact else np.float64)
+    for i, row in enumerate(rows):
+        table[i, list(row)] = list(row.values())
+    return table
 
 
 def _read_curves(curves: Any) -> list[Attachment]:

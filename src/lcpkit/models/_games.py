@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lcpkit._classes.reading import recognised_integers
 from lcpkit._input import as_dense, as_fractions
 from lcpkit._lcp import LCP
 from lcpkit._types import Data
@@ -27,26 +28,28 @@ class Equilibria:
     ----------
     x, y : ndarray
         The mixed strategies of the row and of the column player, a row for each equilibrium.
-    payoffs : ndarray
-        The two players' expected payoffs, a row for each equilibrium.
     complete : bool
         False if a limit ended the search, so that equilibria may be missing.
+    message : str
+        That of the `~lcpkit.SolutionSet`.
     """
 
     def __init__(self, A: NDArray[Any], B: NDArray[Any], solutions: SolutionSet) -> None:
-        # The LCP's solution z = 0 is the only one that is no equilibrium.
-        vertices = [k for k, z in enumerate(solutions.vertices) if z.any()]
-        parts = np.hsplit(solutions.vertices[vertices], [len(A)])
-        x, y = (part / part.sum(axis=1, keepdims=True) for part in parts)
-        keys = np.hstack([x, y]).astype(float).round(12).tolist()
-        order = sorted(range(len(keys)), key=keys.__getitem__, reverse=True)
+        # The solutions come in lexicographic order; its reverse starts with the first strategies.
+        self.x, self.y = np.hsplit(solutions.vertices[::-1, :-2], [len(A)])
+        self.complete, self.message = solutions.complete, solutions.message
+        self._games, self._solutions = (A.copy(), B.copy()), solutions
 
-        self.x, self.y, self.complete = x[order], y[order], solutions.complete
-        self.payoffs = np.column_stack([(self.x @ game * self.y).sum(axis=1) for game in (A, B)])
-        for array in self.x, self.y, self.payoffs:
-            array.flags.writeable = False
-        self._solutions = solutions
-        self._positions = {vertices[k]: position for position, k in enumerate(order)}
+    @cached_property
+    def payoffs(self) -> NDArray[Any]:
+        """The two players' expected payoffs, a row for each equilibrium."""
+        # Every strategy in use earns the same, so one of them will do.
+        (A, B), rows, columns = self._games, self.x.argmax(axis=1), self.y.argmax(axis=1)
+        payoffs = np.column_stack(
+            [(A[rows] * self.y).sum(axis=1), (B.T[columns] * self.x).sum(axis=1)]
+        )
+        payoffs.flags.writeable = False
+        return payoffs
 
     def __len__(self) -> int:
         return len(self.x)
@@ -67,15 +70,14 @@ class Equilibria:
 
         Every equilibrium of the game is a mixture within one of these groups.
         """
-        positions, pieces = self._positions, self._solutions.pieces
-        groups = (sorted(positions[k] for k in p.vertices if k in positions) for p in pieces)
-        return tuple(sorted(tuple(group) for group in groups if group))
+        last, pieces = len(self) - 1, self._solutions.pieces
+        return tuple(sorted(tuple(last - k for k in piece.vertices[::-1]) for piece in pieces))
 
     def components(self) -> Groups:
         """The extreme equilibria, by index, of each connected set of equilibria."""
         groups: dict[int, list[int]] = {}
-        for vertex, position in self._positions.items():
-            groups.setdefault(self._solutions.component_labels[vertex], []).append(position)
+        for position, label in enumerate(self._solutions.component_labels[::-1].tolist()):
+            groups.setdefault(label, []).append(position)
         return tuple(tuple(group) for group in groups.values())
 
 
@@ -120,23 +122,26 @@ def nash_equilibria(
     if exact:
         row, column = as_fractions(A, row.shape), as_fractions(B, row.shape)
 
-    # With positive payoffs, z is (x, y) scaled so that each best reply earns 1.
+    # z is x, y and the two best payoffs. A strategy's w is how much less than the best it earns.
     m, n = row.shape
-    M = np.zeros((m + n, m + n), dtype=row.dtype)
-    M[:m, m:], M[m:, :m] = -_made_positive(row), -_made_positive(column.T)
-    problem = LCP(M, np.ones(m + n))
+    M = np.zeros((m + n + 2, m + n + 2), dtype=row.dtype)
+    M[:m, m:-2], M[m:-2, :m] = -_without_offsets(row), -_without_offsets(column.T)
+    M[:m, -2] = M[m:-2, -1] = M[-2, :m] = M[-1, m:-2] = 1
+    zeros = [0] * (m + n)
+    problem = LCP(M, [*zeros, -1, -1], lower=[*zeros, -np.inf, -np.inf])
     solutions = problem.solve_all(exact=exact, time_limit=time_limit, workers=workers)
     return Equilibria(row, column, solutions)
 
 
-def _made_positive(payoffs: Any) -> Any:
-    """Shift each column, which changes no best reply."""
-    largest = abs(payoffs).max()
-    if payoffs.dtype == object or (largest < 2**52 and not (payoffs % 1).any()):
-        payoffs = payoffs - payoffs.min(axis=0)
-        payoffs += payoffs.max() or 1
-    else:
-        # Subtracting would magnify the rounding in payoffs such as 1000.1, and break their ties.
-        payoffs = np.ldexp(payoffs, -np.frexp(largest)[1])
-        payoffs[:, payoffs.min(axis=0) <= 0.25] += 2
-    return payoffs
+def _without_offsets(payoffs: NDArray[Any]) -> NDArray[Any]:
+    """Take a typical entry from each column, which changes no best reply, if that is exact.
+
+    In rounded data it would magnify the rounding of payoffs such as 1000.1, and break their ties.
+    """
+    if payoffs.dtype != object:
+        integers = recognised_integers(payoffs.ravel())
+        if integers is None or not abs(integers).max() < 2**52:
+            return np.asarray(np.ldexp(payoffs, -np.frexp(np.median(abs(payoffs)))[1]))
+        payoffs = integers.reshape(payoffs.shape)
+    shifted: NDArray[Any] = payoffs - np.sort(payoffs, axis=0)[len(payoffs) // 2]
+    return shifted

@@ -74,6 +74,13 @@ class Program:
     l: FloatArray
     u: FloatArray
 
+    def admits(self, x: FloatArray, tol: float) -> bool:
+        """Whether x meets the constraints, with no allowance for the size of a remote bound."""
+        levels, sizes = self.A @ x, abs(self.A) @ abs(x)
+        excess = np.maximum(self.l - levels, levels - self.u)
+        modest = sizes[sizes <= _REMOTE * (abs(self.A) @ np.ones(len(x)))]
+        return bool((excess <= tol * (sizes + modest.max(initial=0))).all())
+
     def sides(self, rows: NDArray[np.bool_]) -> Sides:
         """The finite bounds of these rows."""
         equal = self.l == self.u
@@ -145,12 +152,16 @@ def solve(program: Program, settings: Settings) -> Optimum:
     ranged = program.l < program.u
     l = np.where(ranged & (program.l < -reach), -np.inf, program.l)
     u = np.where(ranged & (program.u > reach), np.inf, program.u)
-    left_out = (l != program.l) | (u != program.u)
-    result, x, y = _optimality(replace(program, l=l, u=u), settings)
-    levels = program.A @ x
-    broken = ((l != program.l) & (levels < program.l)) | ((u != program.u) & (levels > program.u))
-    if left_out.any() and (broken.any() or not result.success):
+    near = replace(program, l=l, u=u)
+    result, x, y = _optimality(near, settings)
+    levels, low, high = program.A @ x, l != program.l, u != program.u
+    broken = (low & (levels < program.l)) | (high & (levels > program.u))
+    if (low | high).any() and (broken.any() or not result.success):
+        if not result.success and (reason := _explain(near, settings)).status == "infeasible":
+            return reason
         result, x, y = _optimality(program, settings)
+        if result.success and not program.admits(x, settings.tol):
+            return undecided(x, out_of_time=False)
 
     if result.success:
         objective = x @ program.c + (0 if program.P is None else x @ (program.P @ x) / 2)
