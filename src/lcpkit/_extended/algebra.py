@@ -16,7 +16,6 @@ AnyMatrix: TypeAlias = Any
 
 EPS = float(np.finfo(float).eps)
 _DENSE_ENTRIES = 300**2  # up to here sparse input is quicker as a dense array
-_GRAM_FROM = 24  # columns; below this an orthogonal factorisation costs no more
 _BALANCING_ROUNDS = 60
 
 
@@ -104,38 +103,18 @@ def _power_of_two(values: FloatArray) -> FloatArray:
     return np.exp2(exponents)
 
 
-def least_squares(matrix: AnyMatrix, *, precise: bool) -> Callable[[FloatArray], FloatArray]:
+def least_squares(matrix: AnyMatrix) -> Callable[[FloatArray], FloatArray]:
     """A map from b to a short x that nearly minimises |matrix @ x - b|, for any shape and rank.
 
-    It is meant to be applied again to what is left of b. Unless `precise`, it may go through the
-    normal equations, which are quicker but blind to singular values below 1e-6.
+    It is meant to be applied again to what is left of b.
     """
     m, n = matrix.shape
     if not m or not n:
         return lambda b: np.zeros(n)
     if not isinstance(matrix, np.ndarray):
         return _sparse_least_squares(matrix)
-    if not precise and _GRAM_FROM <= n <= 4 * m and (solve := gram_solver(matrix)):
-        return lambda b: solve(b @ matrix)
     left, values, right = significant_svd(matrix)
     return lambda b: np.asarray((b @ left) / values @ right)
-
-
-def gram_solver(
-    matrix: FloatArray, *, onto: FloatArray | None = None
-) -> Callable[[FloatArray], FloatArray] | None:
-    """Solve with matrix.T @ matrix, added in place `onto` another; None unless semidefinite."""
-    from scipy.linalg import blas, lapack
-
-    start = np.zeros((matrix.shape[1],) * 2, order="F") if onto is None else onto
-    gram = blas.dsyrk(1.0, matrix.T, beta=1.0, c=start, lower=True, overwrite_c=True)
-    np.fill_diagonal(gram, gram.diagonal() * (1 + 1e-13) + 1e-13)
-    factor, failed = lapack.dpotrf(gram, lower=True, overwrite_a=True, clean=False)
-    if failed:
-        return None
-    return lambda b: np.asarray(
-        blas.dtrsv(factor, blas.dtrsv(factor, b, lower=1), lower=1, trans=1)
-    )
 
 
 def significant_svd(matrix: AnyMatrix) -> tuple[FloatArray, FloatArray, FloatArray]:

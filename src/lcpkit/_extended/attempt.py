@@ -58,7 +58,7 @@ class Attempt:
             # Drop the noise, and make the rows that are left cancel to the last digit.
             used = abs(y) > 1e-12 * abs(y).max(initial=0)
             columns = assemble([[scaled.rows[used].T]])
-            step = least_squares(columns, precise=True)
+            step = least_squares(columns)
             y = np.where(used, y, 0.0)
             for _ in range(2):
                 y[used] -= step(columns @ y[used])

@@ -6,15 +6,20 @@ guarantee, but it is cheap, it uses a warm start, and it makes a nearby point ex
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
-from lcpkit._extended.algebra import EPS, count_nonzeros, least_squares
+from lcpkit._extended.algebra import EPS, least_squares
 from lcpkit._extended.attempt import Attempt
 from lcpkit._extended.system import ExtendedSystem
 from lcpkit._types import FloatArray
 
 _MOST_STEPS = 100
+_GRAM_FROM = 24  # columns; below this an orthogonal factorisation costs no more
+
+_Map = Callable[[FloatArray], FloatArray]
 
 
 def face_at(
@@ -37,25 +42,41 @@ def face_at(
     return held, violation
 
 
+def _fit(system: ExtendedSystem, held: NDArray[np.bool_], precise: bool) -> tuple[_Map, _Map]:
+    """Maps from x to the errors of the rows `held`, and from those to a least-squares step.
+
+    Unless `precise`, it may use the normal equations, which miss singular values below 1e-6.
+    """
+    rows, constants = system.scaled.rows, system.scaled.constants
+    is_tall = _GRAM_FROM <= system.size <= 4 * np.count_nonzero(held)
+    if not precise and is_tall and isinstance(rows, np.ndarray):
+        split, weights = system.split, held.astype(np.float64)
+        if solve := split.normal_solver(weights):
+            return (
+                lambda x: weights * (split.apply(x) + constants),
+                lambda errors: solve(split.combine(errors)),
+            )
+    rows, constants = rows[held], constants[held]
+    return lambda x: rows @ x + constants, least_squares(rows)
+
+
 def move_to(
     system: ExtendedSystem, held: NDArray[np.bool_], x: FloatArray, *, precise: bool
 ) -> FloatArray:
     """The point near x where the rows `held` are zero, or come closest to it."""
-    rows, constants = system.scaled.rows[held], system.scaled.constants[held]
-    step = least_squares(rows, precise=precise)
-    before = abs(x).max(initial=0)
-    error = rows @ x + constants
+    errors_at, step = _fit(system, held, precise)
+    before, constants = abs(x).max(initial=0), system.scaled.constants[held]
+    error = errors_at(x)
     for _ in range(3):
         x = x - step(error)
-        error, earlier = rows @ x + constants, error
+        error, earlier = errors_at(x), error
         if not precise and abs(error).sum() >= 0.01 * abs(earlier).sum():
             break  # the rows cannot all be zero, or already are
     # What should be zero is made exactly so: beside a zero, any rounding is a large error.
     largest = abs(x).max(initial=0)
     if largest < EPS * before and not constants.any():
         return np.zeros(len(x))
-    homogeneous = rows[constants == 0]
-    pinned = count_nonzeros(homogeneous[count_nonzeros(homogeneous, 1) == 1], 0) > 0
+    pinned = np.isin(np.arange(len(x)), system.lone[held][constants == 0])
     return np.where(pinned | (abs(x) <= EPS * largest), 0.0, x)
 
 

@@ -7,12 +7,11 @@ solution; whatever they leave undecided goes to the pivoting kernels.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
 from lcpkit._extended import faces
-from lcpkit._extended.algebra import count_nonzeros, gram_solver
 from lcpkit._extended.attempt import Attempt
 from lcpkit._extended.convex import Gap
 from lcpkit._extended.system import ExtendedSystem
@@ -20,6 +19,7 @@ from lcpkit._types import FloatArray
 
 _LEAST_ROWS = 100  # below this, pivoting on the optimality conditions is quicker
 _MOST_STEPS = 40
+_MILD_WEIGHT = 1e5  # below this, single precision gives as good a step
 _DAMPING = 1e-8  # bounds the weight of a row, so that equalities may be redundant
 
 
@@ -30,7 +30,7 @@ def approach(attempt: Attempt, gap: Gap) -> None:
     if not isinstance(rows, np.ndarray) or system.signed < _LEAST_ROWS or not system.size:
         return
     x, goal = None, 1e-5 * faces.face_at(system, system.scaled.constants)[1]
-    for x, values in _central_path(system, rows, gap):
+    for x, values in _central_path(system, gap):
         attempt.iterations += 1
         attempt.method = "interior_point"
         violation = faces.face_at(system, values)[1]
@@ -43,56 +43,19 @@ def approach(attempt: Attempt, gap: Gap) -> None:
         faces.polish(attempt, x)
 
 
-class _SplitRows:
-    """A matrix whose rows with one entry, such as bounds, are kept out of the dense products."""
-
-    def __init__(self, rows: FloatArray) -> None:
-        single = count_nonzeros(rows, 1) <= 1
-        self._single, self._full = np.flatnonzero(single), np.flatnonzero(~single)
-        self._places = abs(rows[single]).argmax(axis=1)
-        self._entries, self._block = rows[self._single, self._places], rows[self._full]
-        self._weighted = np.empty_like(self._block)
-
-    def _by_column(self, terms: FloatArray) -> FloatArray:
-        return np.bincount(self._places, terms, self._block.shape[1]).astype(np.float64)
-
-    def apply(self, x: FloatArray) -> FloatArray:
-        """rows @ x"""
-        values = np.empty(len(self._single) + len(self._full))
-        values[self._single], values[self._full] = self._entries * x[self._places], self._block @ x
-        return values
-
-    def combine(self, y: FloatArray) -> FloatArray:
-        """y @ rows"""
-        return y[self._full] @ self._block + self._by_column(self._entries * y[self._single])
-
-    def newton_solver(
-        self, hessian: FloatArray, weights: FloatArray
-    ) -> Callable[[FloatArray], FloatArray] | None:
-        """Solve with hessian + rows.T @ diag(weights) @ rows."""
-        np.multiply(self._block, np.sqrt(weights[self._full, None]), out=self._weighted)
-        start = np.array(hessian.T, order="F")
-        start[np.diag_indices(len(start))] += self._by_column(
-            weights[self._single] * self._entries**2
-        )
-        return gram_solver(self._weighted, onto=start)
-
-
-def _central_path(
-    system: ExtendedSystem, rows: FloatArray, gap: Gap
-) -> Iterator[tuple[FloatArray, FloatArray]]:
+def _central_path(system: ExtendedSystem, gap: Gap) -> Iterator[tuple[FloatArray, FloatArray]]:
     """The iterates x, each with the values of the rows there."""
     k, values = system.signed, system.scaled.constants
-    x, slack, dual = np.zeros(system.size), np.zeros(len(rows)), np.zeros(len(rows))
+    x, slack, dual = np.zeros(system.size), np.zeros(len(values)), np.zeros(len(values))
     slack[:k], dual[:k] = np.maximum(values[:k], 1), 1
-    split = _SplitRows(rows)
+    split = system.split
     for _ in range(_MOST_STEPS):
         products = slack[:k] * dual[:k]
         if not 1e-13 < products.mean() < 1e13:
             return
-        weights = np.full(len(rows), 1 / _DAMPING)
+        weights = np.full(len(values), 1 / _DAMPING)
         weights[:k] = 1 / (slack[:k] / dual[:k] + _DAMPING)
-        solve = split.newton_solver(gap.hessian, weights)
+        solve = split.normal_solver(weights, onto=gap.hessian, roughly=weights.max() < _MILD_WEIGHT)
         if solve is None:
             return
         shortfall, gradient = slack - values, gap.hessian @ x + gap.linear

@@ -37,6 +37,8 @@ def _auto(attempt: Attempt) -> Solution:
     if gap is not None and not attempt.finished:
         optimum = convex.minimise(attempt, gap)
         attempt.method = optimum.method
+        if optimum.certificate is not None:
+            attempt.offer_proof(optimum.certificate[system.size :])
         missed = optimum.success and not faces.polish(attempt, optimum.z[: system.size])
         if missed and convex.stays_open(system, gap, optimum.z):
             return attempt.conclude(Status.NO_SOLUTION, convex.GAP_MESSAGE)
