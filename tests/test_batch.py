@@ -291,6 +291,11 @@ def test_an_executor_that_returns_nothing_raises():
         lcpkit.solve_batch(*mixed(), executor=closed)
 
 
+def test_a_matrix_that_the_method_cannot_take_is_named():
+    with pytest.raises(ValueError, match=r"problem 1, .*M\[0, 0\] = -1"):
+        lcpkit.solve_batch([np.eye(2), -np.eye(2)], [-1, -1], method="gauss_seidel")
+
+
 def test_a_process_pool():
     M, q = mixed()
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:

@@ -40,6 +40,7 @@ _DENSE_ONLY = {"lemke", "murty", "cottle_dantzig", "mohan"}
 _SMALL_ENTRIES = 100**2  # up to here the dense kernels beat the overhead of the sparse ones
 _MEDIUM_ENTRIES = 400**2  # and up to here their slower methods
 _MODEST_ENTRIES = 2000**2  # up to here a dense copy is a fair price for a verdict
+_FILLED_ENTRIES = 5000**2  # and up to here for a matrix whose factors would be dense anyway
 
 
 def solve(system: System, settings: Settings) -> Solution:
@@ -69,9 +70,9 @@ def suits_dense_kernels(matrix: Matrix, method: str) -> bool:
     if method in _SPARSE_ONLY or isinstance(matrix, np.ndarray):
         return method not in _SPARSE_ONLY
     entries = math.prod(matrix.shape)
-    if method == "auto" and _SMALL_ENTRIES < entries <= _MODEST_ENTRIES:
+    if method == "auto" and _SMALL_ENTRIES < entries <= _FILLED_ENTRIES:
         # Z-matrices are what the sparse methods do best; they have one positive entry in a row.
-        is_far_from_z = np.count_nonzero(matrix.data > 0) > matrix.shape[0]
+        is_far_from_z = int(np.count_nonzero(matrix.data > 0)) > matrix.shape[0]
         return 8 * matrix.nnz >= entries or (is_far_from_z and entries <= _MEDIUM_ENTRIES)
     return method in _DENSE_ONLY or (
         method in ("auto", "chandrasekaran") and entries <= _SMALL_ENTRIES

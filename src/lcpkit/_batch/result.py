@@ -100,7 +100,7 @@ class BatchSolution:
     def __getitem__(self, index: SupportsIndex | slice) -> Solution | list[Solution]:
         if isinstance(index, slice):
             return [self._ledger.read(place) for place in range(len(self))[index]]
-        if np.ndim(index):
+        if isinstance(index, list) or (isinstance(index, np.ndarray) and index.ndim):
             raise TypeError(
                 "index a batch by an integer or a slice; for a mask use results.z[mask]"
             )
