@@ -130,3 +130,14 @@ def test_a_solution_too_small_for_a_float_is_not_taken_for_zero(storage):
     assert problem.residual(np.zeros(150)) > 0.1
     assert not problem.solve(method="block_pivot").success
     assert lcpkit.solve(problem.M, -problem.q).success
+
+
+@pytest.mark.parametrize("largest", [3, 100])
+@pytest.mark.parametrize("shape", [(1, 4), (7, 5), (60, 60), (150, 100)])
+def test_a_game_needs_no_search(shape, largest):
+    for seed in range(5):
+        A, B = np.random.default_rng(seed).integers(1, 1 + largest, (2, *shape))
+        M = np.block([[np.zeros((len(A),) * 2), A], [B.T, np.zeros((len(B.T),) * 2)]])
+        result = lcpkit.solve(M, -np.ones(len(M)), time_limit=10)
+        checker.assert_result(M, -np.ones(len(M)), result)
+        assert result.method != "branch"

@@ -10,7 +10,7 @@ from lcpkit._kernels.check cimport forget_answer, has_solution, verify, verify_g
 from lcpkit._kernels.feasibility cimport seek_refutation
 from lcpkit._kernels.gauss_seidel cimport guess_by_sweeps, has_positive_diagonal
 from lcpkit._kernels.interior_point cimport interior_point
-from lcpkit._kernels.lemke cimport lemke, sharpen, warm_lemke
+from lcpkit._kernels.lemke cimport lemke, lemke_howson, sharpen, warm_lemke
 from lcpkit._kernels.murty cimport murty, violated_in
 from lcpkit._kernels.path cimport tolerance
 from lcpkit._kernels.point cimport start_at
@@ -75,6 +75,18 @@ cdef Outcome follow_first_path(Workspace* ws, bint warm, double length) noexcept
     return sharpen(ws, lemke(ws, NULL, False))
 
 
+cdef Outcome follow_game_paths(Workspace* ws) noexcept nogil:
+    """Their lengths differ hugely from label to label, so none is followed for long."""
+    cdef Py_ssize_t label
+    cdef Outcome outcome = RUNNING
+    for label in range(ws.n):
+        begin(ws, LEMKE, 20 + ws.n + 10 * label)
+        outcome = lemke_howson(ws, label)
+        if outcome == RUNNING or is_over(ws, outcome):
+            break
+    return outcome
+
+
 cdef Outcome follow_other_paths(Workspace* ws) noexcept nogil:
     """Where paths end soon on rays, each is a cheap ticket in a lottery, so many are tried."""
     cdef Py_ssize_t i, attempt
@@ -118,6 +130,8 @@ cdef Outcome try_in_turn(Workspace* ws, bint warm) noexcept nogil:
         outcome = take_proximal_steps(ws)
     if not is_over(ws, outcome):
         outcome = follow_first_path(ws, warm, path_length(ws))
+    if not is_over(ws, outcome):
+        outcome = follow_game_paths(ws)
     if not is_over(ws, outcome):
         outcome = seek_refutation(ws)
     if not is_over(ws, outcome) and not ws.vertical:

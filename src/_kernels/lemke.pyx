@@ -143,6 +143,41 @@ cdef Outcome lemke(Workspace* ws, const double* covering, bint downhill_only) no
     return run(ws, t, has_parked, downhill_only, RESTARTS) if t > 0 else finish(ws)
 
 
+cdef Outcome lemke_howson(Workspace* ws, Py_ssize_t label) noexcept nogil:
+    """The path for a game, M = [[0, A], [B, 0]] > 0 and q < 0, where all others end on rays.
+
+    z[label] and its best reply start in the basis, and t stands for w[label]. Returns RUNNING if
+    the problem has no such start.
+    """
+    cdef Py_ssize_t i, reply = -1
+    cdef const double* own = column(ws, label)
+    cdef double t = 0
+    for i in range(ws.n):
+        if ws.vertical or ws.lower[i] != 0 or ws.upper[i] < INFINITY or ws.q[i] >= 0:
+            return RUNNING
+        if own[i] > 0 and (reply < 0 or ws.q[i] * own[reply] < ws.q[reply] * own[i]):
+            reply = i
+    if reply < 0 or own[label] != 0:
+        return RUNNING
+    cdef const double* other = column(ws, reply)
+    for i in range(ws.n):
+        if own[i] < 0 or other[i] < 0 or (own[i] > 0) == (other[i] > 0):
+            return RUNNING
+        if other[i] > 0:
+            t = max(t, -2 * ws.q[i] / other[i] * other[label])
+    start_cold(ws)
+    ws.choice[label], ws.choice[reply] = ws.first_w + label, ws.first_w + reply
+    install(ws)
+    if ws.rank < 2:
+        return SINGULAR
+    park(ws)
+    fill(ws.m, 0, column(ws, ws.n))
+    column(ws, ws.n)[label] = -1
+    ws.z[reply] += t / other[label]
+    compute_w(ws)
+    return run(ws, t, False, False, RESTARTS)
+
+
 cdef Outcome warm_lemke(Workspace* ws) noexcept nogil:
     return restart(ws, RESTARTS)
 
