@@ -21,7 +21,7 @@ class Incidence:
     def __init__(
         self, supports: NDArray[np.bool_], vertices: int, groups: Sequence[Sequence[int]]
     ) -> None:
-        zeros, self.vertex_count = ~supports, vertices
+        zeros = ~supports
         # A vertex that needs every zero it has is isolated, as all are in a generic problem.
         spare = zeros & supports.any(axis=0)
         for group in map(list, groups):
