@@ -198,6 +198,21 @@ def test_a_large_floating_membrane_has_a_ray_under_a_balanced_load():
     assert len(str(report)) < 600
 
 
+@pytest.mark.parametrize(("shape", "seed"), [((1, 5000), 0), ((40, 40), 0), ((1, 30_000), 1)])
+def test_the_sum_of_q_places_it_for_a_large_neumann_laplacian(shape, seed):
+    """The one row at its bound collects the error of all the others."""
+    steps = [sparse.eye_array(k - 1, k, k=1) - sparse.eye_array(k - 1, k) for k in shape]
+    M = sparse.csr_array(sparse.kronsum(*(step.T @ step for step in steps)))
+    q = np.random.default_rng(seed).integers(-5, 6, M.shape[0]).astype(float)
+    q[0] -= q.sum()
+    for scale in 1, np.pi:
+        report = lcpkit.analyze_z(scale * M, q)
+        assert (report.position, report.is_unique, report.has_ray) == ("boundary", False, True)
+        checker.assert_solves(scale * M, q, report.ray_origin + report.ray)
+    q[0] += 2.0**-16
+    assert lcpkit.analyze_z(M, q).position == "interior"
+
+
 def test_the_printed_report():
     M, q, _ = cases.named("mohan-4.4.4").lcp()
     assert str(pickle.loads(pickle.dumps(lcpkit.analyze_z(M, q)))).splitlines() == [

@@ -13,21 +13,18 @@ from lcpkit._classes.blocks import DEFINITE, INDEFINITE, SINGULAR, UNKNOWN, Bloc
 from lcpkit._classes.finding import DEFAULT_STEPS
 from lcpkit._classes.graph import reached
 from lcpkit._classes.reading import read
-from lcpkit._classes.vectors import solve_exactly
 from lcpkit._classes.zclasses import free_blocks
 from lcpkit._demands import require_z
-from lcpkit._input import as_bounds, as_square, as_vector, is_sparse
-from lcpkit._kernels.solution import Solution
+from lcpkit._input import as_bounds, as_square, as_vector
 from lcpkit._lcp import LCP
 from lcpkit._settings import DEFAULT_TOL, as_deadline
 from lcpkit._system import System
 from lcpkit._types import Data
 from lcpkit._zmatrix.least import least_element
-from lcpkit._zmatrix.rays import relative_slacks, solution_ray
+from lcpkit._zmatrix.rays import solution_ray
 from lcpkit._zmatrix.report import ZReport
+from lcpkit._zmatrix.tight import tight_rows
 
-_TIGHT = 1e-11  # a w this small beside its terms is zero
-_EXACT_UP_TO = 60
 _SEARCH_UP_TO = 500
 
 
@@ -114,7 +111,7 @@ def _with_solutions(
         return replace(report, least=least, position="interior", is_unique=True, has_ray=False)
 
     # q can be lowered a little exactly when the rows with w = 0 form a K-matrix.
-    is_tight = _tight_rows(system, blocks, least)
+    is_tight = tight_rows(system, blocks, least.z)
     tight = _decided(Blocks(blocks.entries.principal(np.flatnonzero(is_tight)), DEFAULT_STEPS))
     is_inside = bool((tight.kinds == DEFINITE).all())
     report = replace(report, least=least, position="interior" if is_inside else "boundary")
@@ -135,24 +132,6 @@ def _with_solutions(
         # An interior least element has index one, so degree zero needs another solution.
         report = replace(report, has_ray=False, is_unique=False if is_inside else None)
     return report if report.is_unique is not None else _searched(report, system, time_limit)
-
-
-def _tight_rows(system: System, blocks: Blocks, least: Solution) -> NDArray[np.bool_]:
-    """Where w is zero at the least element: exactly, if the problem is small and exact."""
-    support = np.flatnonzero(least.z > 0)
-    if system.size <= _EXACT_UP_TO and blocks.entries.is_exact and len(support):
-        assert system.source is not None
-        # Separate factors on M and on q only rescale z.
-        given = system.source[1]
-        loads = read(system.q[None], None if is_sparse(given) else given)
-        active = Blocks(blocks.entries.principal(support), DEFAULT_STEPS)
-        if loads.is_exact and (active.kinds == DEFINITE).all():
-            matrix, q = blocks.entries.rational()[:, support], loads.rational()[0]
-            z = solve_exactly(matrix[support], -q[support])
-            w = matrix @ np.array(z) + q
-            if min(z) >= 0 and min(w) >= 0:
-                return np.asarray(w == 0, dtype=bool)
-    return np.asarray((least.z > 0) | (relative_slacks(system, least.z) <= _TIGHT))
 
 
 def _searched(report: ZReport, system: System, time_limit: float | None) -> ZReport:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -28,15 +30,22 @@ def _compressed(matrix: Any) -> csc_array[np.float64]:
     return csc_array((values, (rows.astype(np.int32), cols.astype(np.int32))), shape=matrix.shape)
 
 
-def solve_principal(matrix: Any, indices: IndexArray, right: FloatArray) -> FloatArray:
-    """Solve with a nonsingular principal submatrix, refining until each row is accurate."""
+def principal_solver(matrix: Any, indices: IndexArray) -> Callable[[FloatArray], FloatArray]:
+    """Solves with a nonsingular principal submatrix, refined until each row is accurate."""
     block = matrix[indices][:, indices]
-    factors = lu_factor(block) if isinstance(block, np.ndarray) else splu(_compressed(block))
-    x = np.zeros(len(indices))
-    for _ in range(3):
-        residual = right - block @ x
-        x += lu_solve(factors, residual) if isinstance(factors, tuple) else factors.solve(residual)
-    return x
+    inverse: Callable[[FloatArray], Any]
+    if isinstance(block, np.ndarray):
+        inverse = partial(lu_solve, lu_factor(block))
+    else:
+        inverse = splu(_compressed(block)).solve
+
+    def refined(right: FloatArray) -> FloatArray:
+        x = np.zeros(len(indices))
+        for _ in range(3):
+            x += inverse(right - block @ x)
+        return x
+
+    return refined
 
 
 def least_element(
@@ -110,7 +119,7 @@ def _cap_certificate(system: System, least: FloatArray, caps: FloatArray) -> Flo
     # y is positive exactly on the indices that z[j] depends on, so the rest is left out.
     graph = _compressed(matrix[support][:, support])
     kept = np.sort(breadth_first_order(graph, worst, return_predecessors=False))
-    y[support[kept]] = np.maximum(solve_principal(matrix.T, support[kept], unit[kept]), 0)
+    y[support[kept]] = np.maximum(principal_solver(matrix.T, support[kept])(unit[kept]), 0)
     y /= y.max()
     slope, size = matrix.T @ y, abs(matrix).T @ y
     one_cap = np.where(np.arange(len(q)) == support[worst], caps, math.inf)

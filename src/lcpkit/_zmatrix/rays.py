@@ -13,7 +13,7 @@ from lcpkit._classes.zclasses import dependents, free_blocks, null_ray
 from lcpkit._system import System
 from lcpkit._trace import trace
 from lcpkit._types import FloatArray
-from lcpkit._zmatrix.least import solve_principal
+from lcpkit._zmatrix.least import principal_solver
 
 
 def relative_slacks(system: System, z: FloatArray) -> FloatArray:
@@ -51,7 +51,7 @@ def solution_ray(
     direction = null_ray(blocks, label)
     if len(above):
         # Far enough along the ray, every z that depends on the block is positive.
-        z[above] = solve_principal(matrix, above, -q)
+        z[above] = principal_solver(matrix, above)(-q)
         short = above[(z[above] < 0) & (direction[above] > 0)]
         z = np.maximum(z + (-z[short] / direction[short]).max(initial=0) * direction, 0)
     return z, direction
