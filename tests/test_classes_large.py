@@ -192,6 +192,21 @@ def test_copositivity_finds_the_stability_number_of_a_cycle(scale):
     assert lcpkit.classify(above).is_strictly_copositive
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_small_block_is_decided_beside_a_large_one(sign):
+    rng = np.random.default_rng(0)
+    for _ in range(8):
+        block = rng.integers(-2, 3, (3, 3))
+        M = sparse.block_diag([block, sign * sparse.identity(1000)], format="csr")
+        alone, classes = class_oracle.classes(block), lcpkit.classify(M)
+        expected = {"r0": alone["r0"], "s": alone["s"] and sign > 0, "s0": alone["s0"] or sign > 0}
+        for name, holds in expected.items():
+            if holds:
+                assert getattr(classes, f"is_{name}")
+            else:
+                assert_vector(M, classes, name)
+
+
 def test_large_vertical_matrices():
     N, _, blocks = families.vertical(150, 3, 0)
     assert lcpkit.classify(N * np.linspace(1, 99, 150), blocks=blocks).is_p

@@ -35,6 +35,13 @@ class OutOfReach(Exception):
     """Unwinds a computation that the budget does not cover."""
 
 
+def within_reach(test: Callable[..., Finding], *arguments: Any) -> Finding:
+    try:
+        return test(*arguments)
+    except OutOfReach:
+        return UNDECIDED
+
+
 @dataclass
 class Budget:
     """The steps that are left; a step is about one update of a matrix entry in compiled code."""
@@ -44,6 +51,9 @@ class Budget:
     @property
     def seconds(self) -> float:
         return max(self.steps, 0) / _STEPS_PER_SECOND
+
+    def charge(self, seconds: float) -> None:
+        self.steps -= seconds * _STEPS_PER_SECOND
 
     def spend(self, steps: float) -> None:
         self.steps -= steps

@@ -10,7 +10,14 @@ import numpy as np
 
 from lcpkit._classes import copositive, minors, orthant, zclasses
 from lcpkit._classes.entries import Entries
-from lcpkit._classes.finding import DEFAULT_STEPS, HOLDS, UNDECIDED, Budget, Finding, OutOfReach
+from lcpkit._classes.finding import (
+    DEFAULT_STEPS,
+    HOLDS,
+    Budget,
+    Finding,
+    OutOfReach,
+    within_reach,
+)
 from lcpkit._classes.reading import read
 from lcpkit._classes.subject import Subject
 from lcpkit._classes.vertical import Vertical
@@ -63,10 +70,7 @@ class MatrixClasses:
 
     def _find(self, name: str) -> Finding:
         if name not in self._findings:
-            try:
-                self._findings[name] = self._test(name)
-            except OutOfReach:
-                self._findings[name] = UNDECIDED
+            self._findings[name] = within_reach(self._test, name)
         return self._findings[name]
 
     def _test(self, name: str) -> Finding:

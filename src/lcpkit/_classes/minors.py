@@ -12,7 +12,7 @@ from lcpkit._classes.blocks import DEFINITE, SINGULAR, Blocks
 from lcpkit._classes.entries import Entries
 from lcpkit._classes.exhaustive import walk
 from lcpkit._classes.finding import HOLDS, Budget, Finding, refuted_by
-from lcpkit._classes.graph import Partition, components
+from lcpkit._classes.graph import Partition
 from lcpkit._classes.subject import Subject, blockwise
 
 _FEW = 10  # up to this order the walk is quicker than the tests that might spare it
@@ -117,7 +117,7 @@ def adequate(subject: Subject, budget: Budget) -> Finding:
         return alone
     if positive_minors(subject, Budget(0), strict=True).holds:
         return HOLDS
-    partition = Partition(entries, components(entries, strong=False))
+    partition = subject.components
     if partition.count > 1:
         unsettled = partition.sizes > 1
         return blockwise(

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import time
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,12 +15,24 @@ from lcpkit._classes.balance import balance, unscaled_direction
 from lcpkit._classes.blocks import DEFINITE, SINGULAR
 from lcpkit._classes.entries import Entries, as_direction, spread
 from lcpkit._classes.exhaustive import walk
-from lcpkit._classes.finding import HOLDS, UNDECIDED, Budget, Finding, refuted_by
+from lcpkit._classes.finding import HOLDS, UNDECIDED, Budget, Finding, refuted_by, within_reach
 from lcpkit._classes.graph import Partition
 from lcpkit._classes.minors import nondegenerate, positive_minors
 from lcpkit._classes.subject import Subject, blockwise
+from lcpkit._types import FloatArray
 
 _BRANCH_UP_TO = 500
+
+
+def _each_component(
+    subject: Subject, budget: Budget, test: Callable[[Subject, Budget], Finding]
+) -> Finding | None:
+    """S or R0, which hold exactly when they do on each component; None if there is only one."""
+    parts = subject.components
+    if parts.count == 1:
+        return None
+    unsettled = ~subject.plain_components((DEFINITE,))
+    return blockwise(parts, unsettled, lambda block: test(Subject(block, subject.steps), budget))
 
 
 def s(subject: Subject, budget: Budget) -> Finding:
@@ -26,6 +40,8 @@ def s(subject: Subject, budget: Budget) -> Finding:
         return zclasses.s(subject.z_blocks)
     if subject.is_plainly_semimonotone(strict=True):
         return HOLDS
+    if parts := _each_component(subject, budget, s):
+        return parts
     holds, y = alternative(subject.entries, budget)
     return HOLDS if holds else refuted_by(y)
 
@@ -35,8 +51,31 @@ def s0(subject: Subject, budget: Budget) -> Finding:
         return zclasses.s0(subject.z_blocks)
     if subject.is_plainly_semimonotone(strict=False):
         return HOLDS
+    if subject.components.count > 1:
+        return _s0_of_any_component(subject, budget)
     fails, y = alternative(subject.entries.transposed.negated(), budget)
     return refuted_by(y) if fails else HOLDS
+
+
+def _s0_of_any_component(subject: Subject, budget: Budget) -> Finding:
+    if subject.plain_components((DEFINITE, SINGULAR)).any():
+        return HOLDS
+    parts, findings = subject.components, {}
+    # An index on its own has a negative entry by now, and one is its witness.
+    for label in parts.smallest_first(parts.sizes > 1):
+        findings[label] = within_reach(s0, Subject(parts.block(label), subject.steps), budget)
+        if findings[label].holds:
+            return HOLDS
+    if any(finding.holds is None for finding in findings.values()):
+        return UNDECIDED
+
+    def witness() -> FloatArray:
+        y = np.ones(subject.size)
+        for label, finding in findings.items():
+            y[parts.members(label)] = finding.witness()
+        return y
+
+    return Finding(False, witness)
 
 
 def r0(subject: Subject, budget: Budget) -> Finding:
@@ -52,6 +91,8 @@ def r0(subject: Subject, budget: Budget) -> Finding:
         return s(subject, budget)
     if subject.z_blocks.by_minors(strict=True).holds:
         return HOLDS
+    if parts := _each_component(subject, budget, r0):
+        return parts
     if nondegenerate(subject, Budget(budget.steps)).holds:
         return HOLDS
     return _homogeneous_search(entries, budget) if n <= _BRANCH_UP_TO else UNDECIDED
@@ -67,7 +108,9 @@ def _homogeneous_search(entries: Entries, budget: Budget) -> Finding:
     a = np.zeros((n + 1, 2 * n), dtype=matrix.dtype)
     a[:n, :n], a[:n, n:], a[n, :n] = matrix, -np.eye(n, dtype=int), 1
     problem = GeneralizedLCP(a, [(i, n + i) for i in range(n)], b=[0] * n + [1])
+    start = time.monotonic()
     result = problem.solve(method="branch", exact=entries.is_exact, time_limit=budget.seconds)
+    budget.charge(time.monotonic() - start)  # the components share one budget
     if not result.success:
         return HOLDS if result.status in ("infeasible", "no_solution") else UNDECIDED
     x = result.z[:n]

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from lcpkit._classes.blocks import Blocks
 from lcpkit._classes.entries import Entries, spread
-from lcpkit._classes.finding import HOLDS, UNDECIDED, Finding, refuted_by
-from lcpkit._classes.graph import Partition
+from lcpkit._classes.finding import HOLDS, UNDECIDED, Finding, refuted_by, within_reach
+from lcpkit._classes.graph import Partition, components
 from lcpkit._types import IndexArray
 
 
@@ -49,6 +49,19 @@ class Subject:
     def comparison_blocks(self) -> Blocks:
         return Blocks(self.entries.comparison(), self.steps)
 
+    @cached_property
+    def components(self) -> Partition:
+        """The parts that no entry joins."""
+        return Partition(self.entries, components(self.entries, strong=False))
+
+    def plain_components(self, kinds: tuple[int, ...]) -> NDArray[np.bool_]:
+        """The components whose Z part, or whose form, has only blocks of these kinds."""
+        z_fails, form_fails = (
+            self.components.any(~np.isin(blocks.kinds, kinds)[blocks.labels])
+            for blocks in (self.z_blocks, self.form_blocks)
+        )
+        return ~(z_fails & form_fails)
+
     def form_is(self, *, strict: bool) -> bool:
         """Whether the symmetric part is known to be definite, or semidefinite."""
         return bool(self.form_blocks.by_minors(strict=strict).holds)
@@ -81,7 +94,7 @@ def blockwise(
     """Decide a class that holds exactly when it holds on each block."""
     overall = HOLDS
     for label in partition.smallest_first(unsettled):
-        finding = test(partition.block(label))
+        finding = within_reach(test, partition.block(label))
         if finding.holds is False:
             return lifted(finding, partition.members(label), partition.entries.size)
         if finding.holds is None:
