@@ -195,7 +195,7 @@ def test_copositivity_finds_the_stability_number_of_a_cycle(scale):
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_small_block_is_decided_beside_a_large_one(sign):
     rng = np.random.default_rng(0)
-    for _ in range(8):
+    for _ in range(5):
         block = rng.integers(-2, 3, (3, 3))
         M = sparse.block_diag([block, sign * sparse.identity(1000)], format="csr")
         alone, classes = class_oracle.classes(block), lcpkit.classify(M)

@@ -213,6 +213,17 @@ def test_the_sum_of_q_places_it_for_a_large_neumann_laplacian(shape, seed):
     assert lcpkit.analyze_z(M, q).position == "interior"
 
 
+def test_a_q_that_is_outside_by_less_than_the_margin_of_a_certificate(n=18):
+    rates = 10 * np.eye(n, k=-1, dtype=int) + np.eye(n, k=1, dtype=int)
+    M = np.diag(rates.sum(axis=0)) - rates
+    q = M @ (np.arange(n) % 3) * 10**9
+    q[0] -= 1
+    assert not M.sum(axis=0).any() and q.sum() < 0  # so the w add up to less than zero
+    report = lcpkit.analyze_z(M, q)
+    assert (report.position, report.is_unique, report.has_ray) == ("outside", False, False)
+    checker.assert_result(M, q, lcpkit.solve(M, q, exact=True), "infeasible")
+
+
 def test_the_printed_report():
     M, q, _ = cases.named("mohan-4.4.4").lcp()
     assert str(pickle.loads(pickle.dumps(lcpkit.analyze_z(M, q)))).splitlines() == [

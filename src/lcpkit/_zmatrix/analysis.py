@@ -103,7 +103,8 @@ def _with_solutions(
     time_limit: float | None,
 ) -> ZReport:
     least = least_element(system.matrix, system.q)
-    if least.status == "infeasible":
+    # A feasible problem has a solution, so a search that finds none shows that q is outside.
+    if least.status in ("infeasible", "no_solution"):
         return replace(report, least=least, position="outside", is_unique=False, has_ray=False)
     if not least.success:
         return replace(report, least=least)

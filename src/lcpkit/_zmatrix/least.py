@@ -73,7 +73,8 @@ def least_element(
     -------
     Solution
         If it is ``infeasible``, the certificate is a y >= 0 for which ``y @ (M @ z + q)`` is
-        negative for all z between 0 and `cap`.
+        negative for all z between 0 and `cap`. A problem that is infeasible by too little for
+        that to pass its check can be ``solved`` within `tol`, ``no_solution`` or ``inconclusive``.
 
     Examples
     --------
