@@ -202,3 +202,33 @@ def test_a_sparse_membrane_is_pressed_off_its_obstacle():
     assert_follows(M, q, p, path)
     assert (path.z[-1] > 0).sum() >= len(q) - 4
     assert (path.final_slope > 0).all()
+
+
+def laplacian(n):
+    return sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(n, n), format="csr")
+
+
+def test_a_long_string_comes_off_its_pins(n=20_000):
+    """z grows so steeply that its line, taken back to alpha = 0, cancels to few digits."""
+    q = np.where(np.arange(n) % (n // 20), -1.0, 1e3 * n)
+    p = -np.random.default_rng(0).random(n)
+    path = lcpkit.LCP(laplacian(n), q).trace(p)
+    assert (len(path.breakpoints), path.alpha_max) == (21, np.inf)
+    assert_follows(laplacian(n), q, p, path)
+
+
+@pytest.mark.parametrize(
+    "file",
+    [
+        case
+        for case in cases.shared("contact", "qp")
+        if case.id in ("absent", "contact/BoxesStack1-i100000-32", "qp/QPCBLEND")
+    ],
+)
+def test_semidefinite_data_with_faint_pivots_and_near_ties(file):
+    data = cases.load(file)
+    M, p = data["M"], data["q"]
+    q = np.full(len(p), abs(p).max())
+    path = lcpkit.LCP(M, q).trace(p)
+    assert path.alpha_max > 45
+    assert_follows(M, q, p, path)

@@ -5,7 +5,9 @@ from __future__ import annotations
 import contextlib
 
 import numpy as np
+from numpy.typing import NDArray
 
+from lcpkit._classes import classify
 from lcpkit._kernels.verdict import score
 from lcpkit._lcp import solve
 from lcpkit._resources import require_memory
@@ -14,7 +16,7 @@ from lcpkit._system import System
 from lcpkit._trace.basis import Basis, LostAccuracy
 from lcpkit._trace.path import SolutionPath
 from lcpkit._trace.standard import StandardForm
-from lcpkit._trace.walker import Walker
+from lcpkit._trace.walker import UnfitMatrix, Walker
 from lcpkit._types import FloatArray
 
 _WARM_FROM = 50  # unknowns
@@ -22,36 +24,48 @@ _SAME = 1e-11  # points or slopes this close, relatively, are one
 _NO_START = "trace needs a solution at alpha = 0, but the problem is infeasible for q itself"
 _INACCURATE = "trace lost its accuracy near alpha = {:g}: M is too close to singular there"
 
+_End = tuple[FloatArray, tuple[float, float]]
+
 
 def trace(system: System, p: FloatArray) -> SolutionPath:
     """The path of solutions for q + alpha p, from alpha = 0 for as long as there are any."""
     form = StandardForm(system, p)
-    alphas = [0.0]
+    alphas: list[float] = []
+    points: list[FloatArray] = []
     try:
         walker = Walker(_first_basis(form), form.loads, form.load_sizes, 0.0, is_z=form.is_z)
-        goes_on = walker.turn()
-        x, z = _corner(form, walker)
-        points = [z]
-        while goes_on:
-            start, (rate, _) = x, _split(walker.basis, walker.slopes)
-            if not walker.advance():
-                _check_piece(form, (x, (1, alphas[-1])), (rate, (0, 1)))
-                return _without_straight_corners(alphas, points, form.slope(rate))
+        start: list[_End] = []
+        while True:
             require_memory(24 * len(points) * system.size, "the breakpoints of this path")
-            x, z = _corner(form, walker)
-            _check_piece(form, (start, (1, alphas[-1])), (x, (1, walker.alpha)))
-            alphas.append(walker.alpha)
-            points.append(z)
+            alpha, before, values = walker.alpha, walker.basis, _values(walker)
             goes_on = walker.turn()
-            if goes_on and walker.jumped:
-                x, z = _corner(form, walker)
-                if _differ(z, points[-1]):
-                    alphas.append(walker.alpha)
+            jumps = goes_on and walker.jumped
+            if start or not jumps:
+                kept = before.active & walker.basis.active if goes_on and not jumps else None
+                x, z = _corner(form, before, values, alpha, start, kept)
+                alphas.append(alpha)
+                points.append(z)
+            if jumps:
+                x, z = _corner(form, walker.basis, _values(walker), alpha, [], None)
+                if not points or _differ(z, points[-1]):
+                    alphas.append(alpha)
                     points.append(z)
-        _check_piece(form, (x, (1, alphas[-1])))
-    except LostAccuracy:
-        raise ArithmeticError(_INACCURATE.format(alphas[-1])) from None
-    return _without_straight_corners(alphas, points, None)
+            if not goes_on:
+                return _without_straight_corners(alphas, points, None)
+            start, (rate, _) = [(x, (1, alpha))], _split(walker.basis, walker.slopes)
+            if not walker.advance():
+                _check_piece(form, *start, (rate, (0, 1)))
+                return _without_straight_corners(alphas, points, form.slope(rate))
+    except (LostAccuracy, UnfitMatrix) as error:
+        if isinstance(error, UnfitMatrix) and not _is_plainly_fit(system, form):
+            raise
+        raise ArithmeticError(_INACCURATE.format(max(alphas, default=0))) from None
+
+
+def _is_plainly_fit(system: System, form: StandardForm) -> bool:
+    """Whether pivots that speak against M must be put down to rounding."""
+    classes = classify(system.matrix, budget=0)
+    return bool(form.is_z or classes.is_positive_semidefinite or classes.is_p)
 
 
 def _first_basis(form: StandardForm) -> Basis:
@@ -93,15 +107,36 @@ def _split(basis: Basis, values: FloatArray) -> tuple[FloatArray, FloatArray]:
     return np.where(basis.active, values, 0), np.where(basis.active, 0, values)
 
 
-def _corner(form: StandardForm, walker: Walker) -> tuple[FloatArray, FloatArray]:
-    """The walker's x and z."""
-    values, errors = walker.at(walker.alpha)
-    noise = 1e-14 * (form.load_sizes @ (1, walker.alpha)).max(initial=0)
-    x, w = _split(walker.basis, np.where(values > np.minimum(errors, noise), values, 0))
+def _values(walker: Walker) -> FloatArray:
+    return np.where(walker.values > np.minimum(walker.errors, 10 * walker.noise), walker.values, 0)
+
+
+def _corner(
+    form: StandardForm,
+    basis: Basis,
+    values: FloatArray,
+    alpha: float,
+    start: list[_End],
+    kept: NDArray[np.bool_] | None,
+) -> tuple[FloatArray, FloatArray]:
+    """The checked x and z that end a piece; of its x, only those `kept` go on into the next."""
+    x, w = _split(basis, values)
+    if kept is not None:
+        x[~kept] = 0
+    try:
+        _check_piece(form, *start, (x, (1, alpha)))
+    except LostAccuracy:
+        if kept is None or (kept == basis.active).all():
+            raise
+        # The x that leave were zero only within their errors, so solve without them.
+        basis = Basis(form.matrix, kept)
+        weights = [[1], [alpha]]
+        found = basis.respond(form.loads @ weights, form.load_sizes @ weights)
+        return _corner(form, basis, np.maximum(found.values[:, 0], 0), alpha, start, None)
     return x, form.point(x, w)
 
 
-def _check_piece(form: StandardForm, *ends: tuple[FloatArray, tuple[float, float]]) -> None:
+def _check_piece(form: StandardForm, *ends: _End) -> None:
     """Each end is an x with the weights of q and p. All must be complementary on one support."""
     active = np.any([x > 0 for x, _ in ends], axis=0)
     for x, weights in ends:

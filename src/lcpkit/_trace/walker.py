@@ -9,6 +9,8 @@ import numpy as np
 from lcpkit._trace.basis import Basis, LostAccuracy, Values
 from lcpkit._types import FloatArray
 
+_FAINT = 1e-3  # a pivot, beside the largest that would serve
+
 
 class UnfitMatrix(ValueError):
     def __init__(self) -> None:
@@ -30,31 +32,48 @@ class Walker:
         self._take(basis)
 
     def _take(self, basis: Basis) -> None:
+        """Solve at alpha itself: carried here from alpha = 0, the values would cancel."""
         self.basis = basis
-        self._line = basis.respond(self._loads, self._sizes)
+        weights = np.array([[1, 0], [self.alpha, 1]])
+        self._line = basis.respond(self._loads @ weights, self._sizes @ abs(weights))
+        self.values, self.errors = self._line.values[:, 0], self._line.errors[:, 0]
         self.slopes = self._line.cleaned[:, 1]
 
     def at(self, alpha: float) -> Values:
-        return Values(self._line.values @ (1, alpha), self._line.errors @ (1, abs(alpha)))
+        step = alpha - self.alpha
+        return Values(self.values + step * self.slopes, self._line.errors @ (1, abs(step)))
 
     def _room(self) -> FloatArray:
         """The basic variables, with zero for those that are zero up to rounding."""
-        values, errors = self.at(self.alpha)
-        return np.where(values > errors + self._alpha_error * abs(self.slopes), values, 0)
+        doubts = self.errors + self._alpha_error * abs(self.slopes)
+        return np.where(self.values > doubts, self.values, 0)
+
+    @property
+    def noise(self) -> float:
+        """The rounding of the largest load."""
+        return 1e-15 * float((self._sizes @ (1, abs(self.alpha))).max(initial=0))
+
+    def _first_to_fall(self) -> tuple[int, float]:
+        steps = np.full(len(self.values), math.inf)
+        with np.errstate(over="ignore"):
+            np.divide(self.values, -self.slopes, out=steps, where=self.slopes < 0)
+        first = int(np.argmin(steps))
+        return first, float(steps[first])
 
     def advance(self) -> bool:
         """Raise alpha until a basic variable reaches zero; False if none ever does."""
-        falling = np.flatnonzero(self.slopes < 0)
-        if not len(falling):
+        if not (self.slopes < 0).any() or (step := self._first_to_fall()[1]) == math.inf:
             return False
-        with np.errstate(over="ignore"):
-            reaches = -self._line.values[falling, 0] / self.slopes[falling]
-        first = falling[np.argmin(reaches)]
-        if reaches.min() == math.inf:
-            return False
-        self.alpha = max(float(reaches.min()), self.alpha)
+        start = self.alpha
+        self.alpha += max(step, 0)
+        # The step carries the errors of where it began, and a second one removes them.
+        self._take(self.basis)
+        first, step = self._first_to_fall()
+        step = max(step, start - self.alpha)
+        self.alpha = max(self.alpha + step, start)
+        self.values = self.values + step * self.slopes
         # The error of alpha moves all variables at once, so it may cover only a true tie.
-        error = self.at(self.alpha).errors[first] / -self.slopes[first]
+        error = self.errors[first] / -self.slopes[first]
         self._alpha_error = min(error, 1e-12 * abs(self.alpha))
         return True
 
@@ -74,17 +93,32 @@ class Walker:
             seen.add(key)
             if self._is_z and (failing & basis.active).any():
                 failing &= basis.active
-            i = int(np.argmax(failing))
+            if not self._drive(int(np.argmax(failing))):
+                return False
+        return True
+
+    def _drive(self, i: int) -> bool:
+        """Raise the complement of the failing variable i; False if nothing can raise i."""
+        for _ in range(len(self.values)):
+            basis = self.basis
             column = basis.column(i)
             if column[i] > 0:
                 self._take(basis.exchanged(i))
-                continue
+                return True
             row = basis.row(i)
             if not (row > 0).any():
                 self._check_end(i, row)
                 return False
-            self._take(basis.exchanged(i, self._blocking(i, column, row)))
-        return True
+            j = self._blocking(i, column)
+            if row[j] > 0:
+                self._take(basis.exchanged(i, j))
+                return True
+            # In a semidefinite matrix the pivot is then positive but lost in rounding, as it can
+            # be the square of column[j]. So j changes sides alone, and the drive goes on.
+            if not basis.column(j)[j] > 0:
+                break
+            self._take(basis.exchanged(j))
+        raise UnfitMatrix
 
     def _check_end(self, i: int, row: FloatArray) -> None:
         """A row that nothing raises must give a Farkas vector for every larger alpha."""
@@ -95,14 +129,16 @@ class Walker:
         if rising.any() or not self._loads[:, 1] @ y < 0:
             raise LostAccuracy
 
-    def _blocking(self, i: int, column: FloatArray, row: FloatArray) -> int:
+    def _blocking(self, i: int, column: FloatArray) -> int:
         """A zero pivot lets the point slide at this alpha: the variable that stops it."""
         falling = np.flatnonzero(column < 0)
         if column[i] < 0 or not len(falling):
             raise UnfitMatrix
-        steps = self._room()[falling] / -column[falling]
-        j = int(falling[np.argmin(steps)])
-        if row[j] <= 0:
-            raise UnfitMatrix
-        self.jumped |= bool(steps.min() > 0)
-        return j
+        room, rates = self._room()[falling], -column[falling]
+        steps = room / rates
+        # Harris's rule: a rate too faint to show before the next stop would be a bad pivot.
+        reach = ((room + self.noise) / rates).min()
+        sound = rates >= _FAINT * rates[steps <= reach].max()
+        first = np.argmin(np.where(sound, steps, math.inf))
+        self.jumped |= bool(steps[first] > 0)
+        return int(falling[first])
