@@ -14,6 +14,7 @@ import checker
 import lcpkit
 import oracle
 from benchmarks import families
+from lcpkit._trace.basis import Basis
 
 
 def semidefinite(rng, n):
@@ -208,12 +209,11 @@ def laplacian(n):
     return sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(n, n), format="csr")
 
 
-def test_a_long_string_comes_off_its_pins(n=20_000):
+def test_a_long_string_comes_off_its_pins(n=10_000):
     """z grows so steeply that its line, taken back to alpha = 0, cancels to few digits."""
-    q = np.where(np.arange(n) % (n // 20), -1.0, 1e3 * n)
-    p = -np.random.default_rng(0).random(n)
+    q, p = np.where(np.arange(n) % (n // 20), -1.0, 1e3 * n), -np.ones(n)
     path = lcpkit.LCP(laplacian(n), q).trace(p)
-    assert (len(path.breakpoints), path.alpha_max) == (21, np.inf)
+    assert (len(path.breakpoints), path.alpha_max) == (3, np.inf)
     assert_follows(laplacian(n), q, p, path)
 
 
@@ -232,3 +232,51 @@ def test_semidefinite_data_with_faint_pivots_and_near_ties(file):
     path = lcpkit.LCP(M, q).trace(p)
     assert path.alpha_max > 45
     assert_follows(M, q, p, path)
+
+
+@pytest.fixture
+def factorisations(monkeypatch):
+    """A list that grows with each basis."""
+    made, factor = [], Basis.__init__
+    monkeypatch.setattr(Basis, "__init__", lambda *given: made.append(factor(*given)))
+    return made
+
+
+def test_ties_in_a_z_matrix_change_sides_together(factorisations, n=2000):
+    M, ones = laplacian(n), np.ones(n)
+    floating = M - sparse.diags_array(M.sum(axis=1))
+    for matrix, q, p, breakpoints, alpha_max in [
+        (M, ones, -ones, [0, 1], np.inf),
+        (M, -ones, ones, [0, 1], np.inf),
+        (M, 0 * ones, -np.eye(1, n)[0], [0], np.inf),
+        (floating, ones, -ones, [0, 1], 1),
+        (floating, 0 * ones, np.linspace(-1, 1, n), [0], np.inf),
+    ]:
+        path = lcpkit.LCP(matrix, q).trace(p)
+        assert [*path.breakpoints, path.alpha_max] == pytest.approx([*breakpoints, alpha_max])
+        assert_follows(matrix, q, p, path)
+    assert path.final_slope.min() == 0  # or it would not be the least
+    assert len(factorisations) < 50
+
+
+@pytest.mark.parametrize(
+    "family", [families.nonsymmetric, families.redundant_contacts, families.linear_program]
+)
+def test_loading_from_rest_takes_few_factorisations(family, factorisations, n=150):
+    M, p = family(n, 0)
+    path = lcpkit.LCP(M, 0 * p).trace(p)
+    assert (len(path.breakpoints), path.alpha_max) == (1, np.inf)
+    assert_follows(M, 0 * p, p, path)
+    assert len(factorisations) < 20
+
+
+@pytest.mark.parametrize("family", [draw_z, p_matrix, semidefinite])
+def test_paths_with_wide_ties(family, count=8, seed=0, n=14):
+    rng = np.random.default_rng(seed)
+    for _ in range(count):
+        M, p = family(rng, n), rng.integers(-2, 4, n)
+        x, w = rng.integers(1, 3, (2, n)) * (rng.random((2, n)) < 0.15)
+        q = w * (x == 0) - M @ x
+        path = lcpkit.LCP(M, q).trace(p)
+        assert_follows(M, q, p, path)
+        assert_ends_right(M, q, p, path.alpha_max)

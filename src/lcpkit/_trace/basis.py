@@ -76,6 +76,10 @@ class Basis:
         floor = 1e-12 * abs(x).max(axis=0, initial=0)  # the rounding of the correction to x
         return Values(moved[:, :count], _DOUBT * (sizes + spread + floor))
 
+    def split(self, values: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The basic variables as x and w."""
+        return np.where(self.active, values, 0), np.where(self.active, 0, values)
+
     def column(self, i: int) -> FloatArray:
         """How the basic variables move as the complement of variable i rises."""
         load = np.zeros((len(self.active), 1))
@@ -95,3 +99,17 @@ class Basis:
         active = self.active.copy()
         active[list(indices)] ^= True
         return Basis(self.matrix, active)
+
+
+def sound_basis(matrix: Any, active: NDArray[np.bool_], *, is_z: bool) -> Basis | None:
+    """The basis, if its block is clearly nonsingular and, for a Z-matrix, in K."""
+    try:
+        basis = Basis(matrix, active)
+    except LostAccuracy:
+        return None
+    ones = np.ones((len(active), 1))
+    with np.errstate(all="ignore"):
+        x, errors = (part[active] for part in basis.respond(-ones, ones))
+    if is_z:
+        return basis if (x > 100 * errors).all() else None
+    return basis if errors.max(initial=0) <= 1e-4 * abs(x).max(initial=0) < np.inf else None

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -13,10 +11,10 @@ from lcpkit._lcp import solve
 from lcpkit._resources import require_memory
 from lcpkit._settings import DEFAULT_TOL
 from lcpkit._system import System
-from lcpkit._trace.basis import Basis, LostAccuracy
+from lcpkit._trace.basis import Basis, LostAccuracy, sound_basis
 from lcpkit._trace.path import SolutionPath
 from lcpkit._trace.standard import StandardForm
-from lcpkit._trace.walker import UnfitMatrix, Walker
+from lcpkit._trace.walker import UnfitMatrix, Walker, lemke
 from lcpkit._types import FloatArray
 
 _WARM_FROM = 50  # unknowns
@@ -52,7 +50,7 @@ def trace(system: System, p: FloatArray) -> SolutionPath:
                     points.append(z)
             if not goes_on:
                 return _without_straight_corners(alphas, points, None)
-            start, (rate, _) = [(x, (1, alpha))], _split(walker.basis, walker.slopes)
+            start, (rate, _) = [(x, (1, alpha))], walker.basis.split(walker.slopes)
             if not walker.advance():
                 _check_piece(form, *start, (rate, (0, 1)))
                 return _without_straight_corners(alphas, points, form.slope(rate))
@@ -73,14 +71,9 @@ def _first_basis(form: StandardForm) -> Basis:
     basis = Basis(form.matrix, np.zeros(n, dtype=bool))
     if n >= _WARM_FROM and (q < 0).any() and (warm := _solved_basis(form)) is not None:
         return warm
-    # Lemke's method is this same walk, along q - alpha d for a negative alpha.
-    d = np.random.default_rng(0).uniform(1, 2, n) * (abs(q).max(initial=0) or 1)
-    loads, sizes = np.column_stack([q, -d]), np.column_stack([form.load_sizes[:, 0], d])
-    walker = Walker(basis, loads, sizes, -2.0, is_z=form.is_z)
-    while (walker.at(0).cleaned < 0).any():
-        if not (walker.advance() and walker.turn()):
-            raise ValueError(_NO_START)
-    return walker.basis
+    if (found := lemke(basis, q, form.load_sizes[:, 0], is_z=form.is_z)) is None:
+        raise ValueError(_NO_START)
+    return found
 
 
 def _solved_basis(form: StandardForm) -> Basis | None:
@@ -88,23 +81,12 @@ def _solved_basis(form: StandardForm) -> Basis | None:
     result = solve(form.matrix, form.loads[:, 0], time_limit=60)
     if result.status == "infeasible":
         raise ValueError(_NO_START)
-    with contextlib.suppress(LostAccuracy), np.errstate(all="ignore"):
-        basis = Basis(form.matrix, result.z > 0)
-        ones = np.ones(form.size)
-        found = basis.respond(
-            np.column_stack([form.loads[:, 0], -ones]),
-            np.column_stack([form.load_sizes[:, 0], ones]),
-        )
-        values, errors = found.cleaned, found.errors
-        is_accurate = (errors.max(axis=0) <= 1e-4 * abs(values).max(axis=0)).all()
-        is_least = not form.is_z or (values[basis.active, 1] > 0).all()
-        if is_accurate and is_least and (values[:, 0] >= 0).all():
-            return basis
-    return None
-
-
-def _split(basis: Basis, values: FloatArray) -> tuple[FloatArray, FloatArray]:
-    return np.where(basis.active, values, 0), np.where(basis.active, 0, values)
+    basis = sound_basis(form.matrix, result.z > 0, is_z=form.is_z)
+    if basis is None:
+        return None
+    found = basis.respond(form.loads[:, :1], form.load_sizes[:, :1])
+    is_accurate = form.is_z or found.errors.max() <= 1e-4 * abs(found.values).max()
+    return basis if is_accurate and (found.cleaned >= 0).all() else None
 
 
 def _values(walker: Walker) -> FloatArray:
@@ -120,7 +102,7 @@ def _corner(
     kept: NDArray[np.bool_] | None,
 ) -> tuple[FloatArray, FloatArray]:
     """The checked x and z that end a piece; of its x, only those `kept` go on into the next."""
-    x, w = _split(basis, values)
+    x, w = basis.split(values)
     if kept is not None:
         x[~kept] = 0
     try:

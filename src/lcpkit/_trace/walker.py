@@ -2,13 +2,20 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
-from lcpkit._trace.basis import Basis, LostAccuracy, Values
+from lcpkit._dispatch import solve_directly
+from lcpkit._input import as_square
+from lcpkit._settings import Settings
+from lcpkit._system import System
+from lcpkit._trace.basis import Basis, LostAccuracy, sound_basis
 from lcpkit._types import FloatArray
 
+_PATIENCE = 3  # steps at one alpha
 _FAINT = 1e-3  # a pivot, beside the largest that would serve
 
 
@@ -21,11 +28,22 @@ class UnfitMatrix(ValueError):
 
 
 class Walker:
-    """A basis that is feasible for ``loads @ (1, alpha)``."""
+    """A basis that is feasible for ``loads @ (1, alpha)``.
+
+    If some variables are `watched`, the others may take any sign and never change sides.
+    """
 
     def __init__(
-        self, basis: Basis, loads: FloatArray, sizes: FloatArray, alpha: float, *, is_z: bool
+        self,
+        basis: Basis,
+        loads: FloatArray,
+        sizes: FloatArray,
+        alpha: float,
+        *,
+        is_z: bool,
+        watched: NDArray[np.bool_] | None = None,
     ) -> None:
+        self._watched = True if watched is None else watched
         self._loads, self._sizes, self._is_z, self.alpha = loads, sizes, is_z, alpha
         self._alpha_error = 0.0
         self.jumped = False
@@ -37,11 +55,12 @@ class Walker:
         weights = np.array([[1, 0], [self.alpha, 1]])
         self._line = basis.respond(self._loads @ weights, self._sizes @ abs(weights))
         self.values, self.errors = self._line.values[:, 0], self._line.errors[:, 0]
-        self.slopes = self._line.cleaned[:, 1]
+        self.slopes = self._line.cleaned[:, 1] * self._watched
 
-    def at(self, alpha: float) -> Values:
+    def is_feasible_at(self, alpha: float) -> bool:
         step = alpha - self.alpha
-        return Values(self.values + step * self.slopes, self._line.errors @ (1, abs(step)))
+        negative = self.values + step * self.slopes < -self._line.errors @ (1, abs(step))
+        return not (negative & self._watched).any()
 
     def _room(self) -> FloatArray:
         """The basic variables, with zero for those that are zero up to rounding."""
@@ -82,32 +101,75 @@ class Walker:
 
         Among the variables at zero this is the least-index criss-cross rule, which is finite for
         P and semidefinite matrices. For a Z-matrix an x leaves before any enters, which keeps
-        the active block in K and so the point at the least element.
+        the active block in K and so the point at the least element. A tie takes two short cuts:
+        all failing variables change sides at once, and if that is slow, a solver picks the sides.
         """
         self.jumped = False
-        seen = set()
+        seen: set[tuple[bytes, float]] = set()
+        fewest, may_leap = math.inf, self._watched is True
         while (failing := (self.slopes < 0) & (self._room() == 0)).any():
-            basis = self.basis
-            if (key := np.packbits(basis.active).tobytes()) in seen:
+            active = self.basis.active
+            if may_leap and len(seen) == _PATIENCE:
+                if not self._leap():
+                    return False
+                seen, fewest, may_leap = set(), math.inf, False
+                continue
+            if (key := (np.packbits(active).tobytes(), fewest)) in seen:
                 raise UnfitMatrix
             seen.add(key)
-            if self._is_z and (failing & basis.active).any():
-                failing &= basis.active
+            if self._is_z and (failing & active).any():
+                failing &= active
+            # Outside Z, block exchanges can cycle unless ever fewer variables fail.
+            if 1 < (count := int(failing.sum())) < fewest:
+                is_taken = self._try(active ^ failing)
+                fewest = 0 if not is_taken else fewest if self._is_z else count
+                if is_taken:
+                    continue
             if not self._drive(int(np.argmax(failing))):
                 return False
+        return True
+
+    def _try(self, active: NDArray[np.bool_]) -> bool:
+        """Take a basis that differs only in variables at zero, and so has the same point."""
+        basis = sound_basis(self.basis.matrix, active, is_z=self._is_z)
+        if basis is not None:
+            self._take(basis)
+        return basis is not None
+
+    def _leap(self) -> bool:
+        """Solve for the direction, an LCP in which each positive x is free; False at the end."""
+        tied, active = self._room() == 0, self.basis.active
+        kept = np.flatnonzero(tied | active)
+        block = as_square(self.basis.matrix[kept][:, kept], "M")
+        lower, upper = np.where(tied[kept], 0, -math.inf), np.full(len(kept), math.inf)
+        result = solve_directly(System(block, self._loads[kept, 1], lower, upper), Settings())
+        found = np.zeros(len(tied))
+        if result.certificate is not None:
+            found[kept] = np.maximum(result.certificate, 0)
+            return not self._is_end(found, flat=~tied & active)
+        found[kept] = result.z
+        if result.success:
+            self._try(np.where(tied, found > 0, active))
+        if not self._is_z:
+            # A degenerate direction can need a basis that its support does not show.
+            with contextlib.suppress(LostAccuracy, UnfitMatrix):
+                p, sizes = self._loads[:, 1], self._sizes[:, 1]
+                self._take(lemke(self.basis, p, sizes, is_z=False, watched=tied) or self.basis)
         return True
 
     def _drive(self, i: int) -> bool:
         """Raise the complement of the failing variable i; False if nothing can raise i."""
         for _ in range(len(self.values)):
             basis = self.basis
-            column = basis.column(i)
+            column = basis.column(i) * self._watched
             if column[i] > 0:
                 self._take(basis.exchanged(i))
                 return True
-            row = basis.row(i)
+            row = basis.row(i) * self._watched
             if not (row > 0).any():
-                self._check_end(i, row)
+                y = np.where(basis.active, -row, np.arange(len(row)) == i)
+                if not self._is_end(y):
+                    raise LostAccuracy
                 return False
             j = self._blocking(i, column)
             if row[j] > 0:
@@ -120,14 +182,12 @@ class Walker:
             self._take(basis.exchanged(j))
         raise UnfitMatrix
 
-    def _check_end(self, i: int, row: FloatArray) -> None:
-        """A row that nothing raises must give a Farkas vector for every larger alpha."""
-        matrix, y = self.basis.matrix, np.where(self.basis.active, -row, 0)
-        if not self.basis.active[i]:
-            y[i] = 1
-        rising = matrix.T @ y > 1e-12 * (abs(matrix).T @ y + 1e-4 * y.max())
-        if rising.any() or not self._loads[:, 1] @ y < 0:
-            raise LostAccuracy
+    def _is_end(self, y: FloatArray, flat: NDArray[np.bool_] | bool = False) -> bool:
+        """Whether y is a Farkas vector for every larger alpha, with M'y = 0 where `flat`."""
+        matrix = self.basis.matrix
+        slopes = matrix.T @ y
+        rising = np.where(flat, abs(slopes), slopes) > 1e-12 * (abs(matrix).T @ y + 1e-4 * y.max())
+        return not rising.any() and bool(self._loads[:, 1] @ y < 0)
 
     def _blocking(self, i: int, column: FloatArray) -> int:
         """A zero pivot lets the point slide at this alpha: the variable that stops it."""
@@ -142,3 +202,26 @@ class Walker:
         first = np.argmin(np.where(sound, steps, math.inf))
         self.jumped |= bool(steps[first] > 0)
         return int(falling[first])
+
+
+def lemke(
+    basis: Basis,
+    q: FloatArray,
+    sizes: FloatArray,
+    *,
+    is_z: bool,
+    watched: NDArray[np.bool_] | None = None,
+) -> Basis | None:
+    """A basis that is feasible for q, if any is: the walk along q - alpha d, up to alpha = 0."""
+    chosen = np.ones(len(q), dtype=bool) if watched is None else watched
+    values = basis.respond(q[:, None], sizes[:, None]).values[chosen]
+    # In the first basis, d raises each chosen variable at a random rate, which breaks the ties.
+    rates = np.random.default_rng(0).uniform(1, 2, len(q)) * (abs(values).max(initial=0) or 1)
+    x, w = basis.split(rates * chosen)
+    loads = np.column_stack([q, basis.matrix @ x - w])
+    sizes = np.column_stack([sizes, abs(basis.matrix) @ x + w])
+    walker = Walker(basis, loads, sizes, -2.0, is_z=is_z, watched=watched)
+    while not walker.is_feasible_at(0):
+        if not (walker.advance() and walker.turn()):
+            return None
+    return walker.basis
