@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg.lapack import dgetrf, dgetrs
+from scipy.linalg.lapack import dgetrf, dgetrs, dgttrf, dgttrs
+from scipy.sparse import csc_array
+from scipy.sparse.csgraph import structural_rank
 from scipy.sparse.linalg import splu
 
 from lcpkit._types import FloatArray
@@ -31,50 +34,80 @@ class Values(NamedTuple):
         return np.where(abs(self.values) > self.errors, self.values, 0)
 
 
+def _cut(matrix: Any, active: NDArray[np.bool_]) -> tuple[Any, Any]:
+    """The active columns and block. SciPy's indexing would cost more than a band's factors."""
+    if isinstance(matrix, np.ndarray):
+        columns = matrix[:, active]
+        return columns, columns[active]
+    size, lengths = int(active.sum()), np.diff(matrix.indptr)
+    chosen = np.repeat(active, lengths)
+    data, rows = matrix.data[chosen], matrix.indices[chosen]
+    starts = _running_sums(lengths[active])
+    inside = active[rows]
+    block = data[inside], _running_sums(active)[rows[inside]], _running_sums(inside)[starts]
+    return csc_array((data, rows, starts), (len(active), size)), csc_array(block, (size, size))
+
+
+def _running_sums(counts: NDArray[Any]) -> NDArray[np.int32]:
+    sums = np.zeros(len(counts) + 1, dtype=np.int32)
+    np.cumsum(counts, out=sums[1:])
+    return sums
+
+
+def _inverse(block: Any) -> Callable[[FloatArray], Any]:
+    size = block.shape[0]
+    if not size:
+        return np.asarray
+    if isinstance(block, np.ndarray):
+        lu, pivots, info = dgetrf(block)
+        if info:
+            raise LostAccuracy
+        return lambda right: dgetrs(lu, pivots, right)[0]
+    if (
+        size > 2
+        and (abs(block.indices - np.repeat(np.arange(size), np.diff(block.indptr))) < 2).all()
+    ):
+        *bands, info = dgttrf(*(block.diagonal(k) for k in (-1, 0, 1)))
+        if info:
+            raise LostAccuracy
+        return lambda right: dgttrs(*bands, right)[0]
+    # SuperLU can print, or never return, if no order of the rows fills the diagonal.
+    if not block.diagonal().all() and structural_rank(block.T) < size:
+        raise LostAccuracy
+    try:
+        return splu(block, permc_spec="MMD_AT_PLUS_A").solve
+    except RuntimeError as error:
+        raise LostAccuracy from error
+
+
 class Basis:
     """Each basis is factored afresh, so that errors do not build up along a path."""
 
     def __init__(self, matrix: Any, active: NDArray[np.bool_]) -> None:
         self.matrix, self.active = matrix, active
         self._indices = np.flatnonzero(active)
-        self._columns = matrix[:, self._indices]
+        self._columns, block = _cut(matrix, active)
         self._magnitudes = abs(self._columns)
-        self._block = self._columns[self._indices]
-        if not len(self._indices):
-            return
-        if isinstance(matrix, np.ndarray):
-            *self._factors, info = dgetrf(self._block)
-            if info:
-                raise LostAccuracy
-        else:
-            try:
-                self._sparse = splu(self._block.tocsc(), permc_spec="MMD_AT_PLUS_A")
-            except RuntimeError as error:
-                raise LostAccuracy from error
-
-    def _solve(self, right: FloatArray) -> FloatArray:
-        if not len(right):
-            return right
-        if isinstance(self.matrix, np.ndarray):
-            return np.asarray(dgetrs(self._factors[0], self._factors[1], right)[0])
-        return np.asarray(self._sparse.solve(right))
+        self._solve = _inverse(block)
 
     def respond(self, loads: FloatArray, sizes: FloatArray) -> Values:
         """The basic variables for each column of `loads`, whose terms have the given sizes."""
         active, count = self._indices, loads.shape[1]
-        x = self._solve(-loads[active])
-        x -= self._solve(self._block @ x + loads[active])
+        x = self._solve(-loads.take(active, axis=0))
+        x -= self._solve((self._columns @ x + loads).take(active, axis=0))
         sizes = sizes + self._magnitudes @ abs(x)
         # Random changes of the size of each row's rounding show how far each value can move.
-        signs = np.resize(_NOISE, (len(active), _PROBES, 1))
-        probes = self._solve((signs * sizes[active, None]).reshape(len(active), _PROBES * count))
+        signs = np.resize(_NOISE, (len(active), _PROBES)).T
+        noise = signs[:, None] * np.ascontiguousarray(sizes.take(active, axis=0).T)
+        probes = self._solve(noise.reshape(_PROBES * count, len(active)).T)
         found = np.hstack([x, probes])
-        moved = self._columns @ found
-        moved[:, :count] += loads
-        moved[active], sizes[active] = found, abs(x)
-        spread = abs(moved[:, count:]).reshape(len(loads), _PROBES, count).max(axis=1)
+        # From here on a row for each load, as NumPy is slow along a short last axis.
+        moved = np.ascontiguousarray((self._columns @ found).T)
+        moved[:count] += loads.T
+        moved[:, active], sizes[active] = found.T, abs(x)
+        spread = abs(moved[count:]).reshape(_PROBES, count, len(loads)).max(axis=0)
         floor = 1e-12 * abs(x).max(axis=0, initial=0)  # the rounding of the correction to x
-        return Values(moved[:, :count], _DOUBT * (sizes + spread + floor))
+        return Values(moved[:count].T, _DOUBT * (sizes.T + spread + floor[:, None]).T)
 
     def split(self, values: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The basic variables as x and w."""
@@ -85,14 +118,17 @@ class Basis:
         load = np.zeros((len(self.active), 1))
         if self.active[i]:
             load[i] = -1
+        elif isinstance(self.matrix, np.ndarray):
+            load[:, 0] = self.matrix[:, i]
         else:
-            part = self.matrix[:, [i]]
-            load += part if isinstance(part, np.ndarray) else part.toarray()
+            part = slice(*self.matrix.indptr[i : i + 2])
+            load[self.matrix.indices[part], 0] = self.matrix.data[part]
         return self.respond(load, abs(load)).cleaned[:, 0]
 
     def row(self, i: int) -> FloatArray:
         """How variable i moves as each nonbasic variable rises."""
-        column = Basis(self.matrix.T, self.active).column(i)
+        transposed = self.matrix.T if isinstance(self.matrix, np.ndarray) else self.matrix.T.tocsc()
+        column = Basis(transposed, self.active).column(i)
         return np.where(self.active == self.active[i], column, -column)
 
     def exchanged(self, *indices: int) -> Basis:
