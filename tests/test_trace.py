@@ -8,6 +8,8 @@ import pytest
 from class_oracle import draw_z
 from scipy import sparse
 from scipy.linalg import hilbert
+from scipy.sparse.csgraph import structural_rank
+from scipy.sparse.linalg import splu
 
 import cases
 import checker
@@ -217,14 +219,23 @@ def test_a_long_string_comes_off_its_pins(n=10_000):
     assert_follows(laplacian(n), q, p, path)
 
 
-@pytest.mark.parametrize(
-    "file",
-    [
-        case
-        for case in cases.shared("contact", "qp")
-        if case.id in ("absent", "contact/BoxesStack1-i100000-32", "qp/QPCBLEND")
-    ],
-)
+def shared(*names):
+    return [case for case in cases.shared() if case.id in ("absent", *names)]
+
+
+@pytest.mark.parametrize("file", shared("qp/HS268"))
+def test_the_end_is_proved_from_an_ill_conditioned_basis(file):
+    data, rng = cases.load(file), np.random.default_rng(2)
+    order = rng.permutation(15)
+    M, q = data["M"][np.ix_(order, order)], data["q"][order]
+    p = rng.normal(size=15)[order] * abs(q).max()
+    path = lcpkit.LCP(M, q).trace(p)
+    assert_follows(M, q, p, path)
+    beyond = q + (path.alpha_max + 1e-3) * p
+    checker.assert_result(M, beyond, lcpkit.solve(M, beyond), "infeasible")
+
+
+@pytest.mark.parametrize("file", shared("contact/BoxesStack1-i100000-32", "qp/QPCBLEND"))
 def test_semidefinite_data_with_faint_pivots_and_near_ties(file):
     data = cases.load(file)
     M, p = data["M"], data["q"]
@@ -280,3 +291,16 @@ def test_paths_with_wide_ties(family, count=8, seed=0, n=14):
         path = lcpkit.LCP(M, q).trace(p)
         assert_follows(M, q, p, path)
         assert_ends_right(M, q, p, path.alpha_max)
+
+
+def test_superlu_never_meets_a_structurally_singular_block(monkeypatch, n=210):
+    def checked(block, **options):
+        assert structural_rank(block.T) == block.shape[0]
+        return splu(block, **options)
+
+    monkeypatch.setattr("lcpkit._trace.basis.splu", checked)
+    rng = np.random.default_rng(0)
+    half = rng.integers(-1, 2, (n, n)) * (rng.random((n, n)) < 0.01)
+    M = half - half.T
+    p = rng.integers(2, size=n) - M @ (rng.random(n) < 0.2)
+    assert_follows(M, 0 * p, p, lcpkit.LCP(M, 0 * p).trace(p))

@@ -168,7 +168,8 @@ class Walker:
             row = basis.row(i) * self._watched
             if not (row > 0).any():
                 y = np.where(basis.active, -row, np.arange(len(row)) == i)
-                if not self._is_end(y):
+                # An ill-conditioned basis can blur y; the solver refines its own certificate.
+                if not self._is_end(y) and (self._watched is not True or self._leap()):
                     raise LostAccuracy
                 return False
             j = self._blocking(i, column)
@@ -217,7 +218,7 @@ def lemke(
     values = basis.respond(q[:, None], sizes[:, None]).values[chosen]
     # In the first basis, d raises each chosen variable at a random rate, which breaks the ties.
     rates = np.random.default_rng(0).uniform(1, 2, len(q)) * (abs(values).max(initial=0) or 1)
-    x, w = basis.split(rates * chosen)
+    x, w = basis.split(np.where(chosen, rates, 0))
     loads = np.column_stack([q, basis.matrix @ x - w])
     sizes = np.column_stack([sizes, abs(basis.matrix) @ x + w])
     walker = Walker(basis, loads, sizes, -2.0, is_z=is_z, watched=watched)
