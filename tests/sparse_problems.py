@@ -34,6 +34,12 @@ def planted(rng, matrix):
     return rng.random(n) * (role == 1) - matrix @ (rng.random(n) * (role == 0))
 
 
+def birth_death(rng, n, axis):
+    """A singular integer chain. Its null vectors span many orders of magnitude."""
+    rates = sp.diags_array(list(rng.integers(1, 4, (2, n - 1)) * 1.0), offsets=[-1, 1])
+    return sp.csr_array(sp.diags_array(rates.sum(axis)) - rates)
+
+
 def obstacle(side):
     return *families.obstacle(side), {}
 

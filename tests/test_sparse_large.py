@@ -94,6 +94,16 @@ def test_a_floating_string(net_load, status):
     checker.assert_result(M, q, lcpkit.solve(M, q), status)
 
 
+@pytest.mark.parametrize("unit", [1, 0.1])
+def test_rounding_does_not_lift_a_singular_chain_above_its_least_element(unit):
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        M, least = problems.birth_death(rng, 2000, seed % 2), rng.integers(0, 4, 2000)
+        result = lcpkit.least_element(unit * M, -unit * (M @ least))
+        assert (result.status, result.method) == ("solved", "tridiagonal")
+        assert abs(result.z - least).max() < 1e-6
+
+
 def test_a_tridiagonal_matrix_need_not_be_a_z_matrix():
     rng, n = np.random.default_rng(0), 5000
     M = sp.diags_array([rng.standard_normal(n - 1)], offsets=[1])

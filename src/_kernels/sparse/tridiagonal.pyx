@@ -144,7 +144,11 @@ def release(bands, q, lower, upper, int[::1] basis not None, bint from_lower, bi
 
 
 def solve_basis(bands, q, lower, upper, const int[::1] basis not None):
-    """The z of a basis, clipped to its bounds, by the Thomas algorithm for a K-matrix."""
+    """The z of a basis, clipped to its bounds, by the Thomas algorithm for a K-matrix.
+
+    With it comes the most by which a pivot magnifies relative errors in the diagonal. That does
+    not depend on units, and is huge if the block is nearly singular, even where no pivot is small.
+    """
     cdef Py_ssize_t i, n = basis.shape[0]
     cdef const double* band = floats(bands, 3 * n - 2)
     cdef const double* offset = floats(q, n)
@@ -152,7 +156,7 @@ def solve_basis(bands, q, lower, upper, const int[::1] basis not None):
     cdef const double* high = floats(upper, n)
     solution = np.empty(n)
     cdef double[::1] z = solution, ratios = np.empty(n)
-    cdef double left, pivot, ratio = 0, value = 0
+    cdef double left, pivot, ratio = 0, value = 0, growth = 0, worst = 0
     with nogil:
         for i in range(n):
             if basis[i] < 0:
@@ -160,6 +164,8 @@ def solve_basis(bands, q, lower, upper, const int[::1] basis not None):
             else:
                 left = band[3 * i - 1] if i > 0 else 0
                 pivot = band[3 * i] - left * ratio
+                growth = (band[3 * i] + left * ratio * growth) / fabs(pivot)
+                worst = max(growth, worst)
                 ratio = band[3 * i + 1] / pivot if i < n - 1 else 0
                 value = flushed(-(offset[i] + left * value) / pivot)
                 ratios[i] = ratio
@@ -168,4 +174,4 @@ def solve_basis(bands, q, lower, upper, const int[::1] basis not None):
         for i in range(n - 1, -1, -1):
             value = z[i] if basis[i] < 0 else flushed(z[i] - ratios[i] * value)
             z[i] = min(max(value, low[i]), high[i])
-    return solution
+    return solution, worst

@@ -10,12 +10,14 @@ from lcpkit._kernels.sparse.rows import LOWER
 from lcpkit._kernels.status import Status
 from lcpkit._limits import LimitReached, require_iteration, require_time
 from lcpkit._settings import Settings
-from lcpkit._sparse.arrays import Basis
+from lcpkit._sparse.arrays import EPS, Basis, times
 from lcpkit._sparse.structure import Structure
 from lcpkit._sparse.verdict import SurveyedSystem
 from lcpkit._types import FloatArray
 
 _AS_INFINITE = 1e18  # a bound like 1e20 stands for none, and would drown q in the elimination
+_GROWTH = 100  # of errors, for each row; a second difference has under one
+_ROUNDING = 16 * EPS
 
 
 def applies(structure: Structure, method: str) -> bool:
@@ -39,6 +41,25 @@ def _alternate(data: tuple[FloatArray, ...], basis: Basis, settings: Settings) -
         previous, free = free, tridiagonal.release(bands, q, lower, upper, basis, True, False)
 
 
+def _from_below(system: SurveyedSystem, basis: Basis, z: FloatArray, tol: float) -> FloatArray:
+    """Eliminate again, with q raised by more than the rounding of its row at z.
+
+    A variable that rounding alone lifts from its bound may join two sound blocks into a nearly
+    singular one, whose point is far above the least element. Now no such variable is lifted.
+    """
+    bands, bounds = system.structure.bands, (system.lower, system.upper)
+    assert bands is not None
+    with np.errstate(all="ignore"):
+        sizes = times(system.structure.magnitudes, np.abs(np.where(np.isfinite(z), z, bounds[0])))
+        raised = system.q + _ROUNDING * (sizes + np.abs(system.q))
+    tridiagonal.release(bands, raised, *bounds, basis, True, True)
+    z, _ = tridiagonal.solve_basis(bands, system.q, *bounds, basis)
+    if system.measure(z)[2] <= tol:
+        return z
+    # The block is so ill-conditioned that the basis fits only the q it was found for.
+    return tridiagonal.solve_basis(bands, raised, *bounds, basis)[0]
+
+
 def eliminate(system: SurveyedSystem, settings: Settings) -> tuple[Solution | None, Basis | None]:
     """The solution for a K-matrix, or the least element for a Z-matrix, if it passes the check.
 
@@ -58,7 +79,9 @@ def eliminate(system: SurveyedSystem, settings: Settings) -> tuple[Solution | No
             _alternate(data, basis, settings)
     except LimitReached:
         return None, None  # the method that follows reports it
-    z = tridiagonal.solve_basis(*data, basis)
+    z, growth = tridiagonal.solve_basis(*data, basis)
+    if plain and not growth <= _GROWTH * system.size:
+        z = _from_below(system, basis, z, settings.tol)
     w, residual, strict = system.measure(z)
     if not strict <= settings.tol:
         return None, basis if plain else None
