@@ -170,3 +170,9 @@ def test_a_column_index_outside_the_matrix_is_an_error():
 def test_a_singular_chain_typed_in_tenths_behaves_as_in_integers():
     M, q = floating(line(7)), np.array([-3, 1, 1, -1, 1, 3, -2])
     assert solve(M / 10, q / 10, {}).z == pytest.approx(linprog(np.ones(7), -M, q).x)
+
+
+def test_the_climb_goes_past_a_row_that_is_too_marginal_to_prove_anything():
+    M = sp.block_diag([floating(line(2)), floating(line(9))])
+    q = np.concatenate([[-1, 1 - 5e-10, -1], np.zeros(8)])
+    checker.assert_result(M, q, solve(M, q, {}, "chandrasekaran"), "infeasible")

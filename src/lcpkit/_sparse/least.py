@@ -13,6 +13,8 @@ from lcpkit._sparse.pivot import basic_point, exchanged
 from lcpkit._sparse.run import Run
 from lcpkit._types import FloatArray, IndexArray
 
+_MOST_BLOCKED = 8  # each costs a dozen factorisations
+
 
 def _is_dominant(matrix: Sparse, weights: FloatArray) -> bool:
     """Whether every irreducible part is diagonally dominant, and in some row strictly so."""
@@ -102,11 +104,13 @@ def chandrasekaran(run: Run, basis: Basis | None = None) -> bool:
     if basis is None:
         basis = np.full(problem.size, LOWER, dtype=np.intc)
     x, corrections = problem.lower, 0
-    while corrections <= 2:
+    blocked: list[int] = []  # they cannot rise, but by too small a margin to prove anything
+    while corrections <= 2 and len(blocked) <= _MOST_BLOCKED:
         x = problem.clip(basic_point(run, equations, basis, x))
         if run.offer(x):
             return True
         proposal = exchanged(run, basis, x)
+        proposal[blocked] = basis[blocked]
         changes = np.flatnonzero(proposal != basis)
         if not len(changes):
             corrections += 1
@@ -116,5 +120,5 @@ def chandrasekaran(run: Run, basis: Basis | None = None) -> bool:
         if taken < len(changes):
             if _refute_by_row(run, equations, basis, proposal[changes[taken]]):
                 return True
-            corrections += 1
+            blocked.append(changes[taken])
     return False
