@@ -176,3 +176,12 @@ def test_the_climb_goes_past_a_row_that_is_too_marginal_to_prove_anything():
     M = sp.block_diag([floating(line(2)), floating(line(9))])
     q = np.concatenate([[-1, 1 - 5e-10, -1], np.zeros(8)])
     checker.assert_result(M, q, solve(M, q, {}, "chandrasekaran"), "infeasible")
+
+
+@pytest.mark.parametrize("copies", [0, 1])
+def test_the_interior_point_method_solves_a_component_without_a_load(copies):
+    M = sp.block_diag([np.array([[0, -4], [4, 0]]), *copies * [line(2)]])
+    data = np.array([[0, 0, -1, 1], [-np.inf, -1, 0, 0], [2, np.inf, 9, 9]])
+    q, lower, upper = data[:, : M.shape[0]]
+    form = {"lower": lower, "upper": upper}
+    checker.assert_result(M, q, solve(M, q, form, "interior_point"), **form)

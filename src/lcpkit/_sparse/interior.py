@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -243,9 +244,28 @@ def refute_by_least_squares(run: Run) -> bool:
     return largest(y) > 1e-14 and farkas.certify(run, y)
 
 
+def _pinned(problem: Problem, tol: float) -> Problem:
+    """The problem with each component that the origin solves fixed there.
+
+    Such a component may have no load. The path then only tends to zero, and the check, which
+    has nothing but x to measure by, sees no progress.
+    """
+    if problem.labels is None or problem.operator.starts is not None:
+        return problem
+    x = problem.origin()
+    w = problem.clear_w(x, tol)
+    violated = np.where(w > 0, x > problem.lower, (w < 0) & (x < problem.upper))
+    idle = np.bincount(problem.labels[violated], minlength=problem.components)[problem.labels] == 0
+    lower, upper = (np.where(idle, x, bound) for bound in (problem.lower, problem.upper))
+    return replace(problem, lower=lower, upper=upper)
+
+
 def interior_point(run: Run) -> bool:
     """Solve or refute a semidefinite or P problem; it often succeeds on others too."""
     run.method = "interior_point"
+    if run.offer(run.problem.origin()):
+        return True
+    run.problem = _pinned(run.problem, run.settings.tol)  # its verdicts hold for the original
     return (
         _solve(run, _STARTS[0])
         or refute_by_least_squares(run)
