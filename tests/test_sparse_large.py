@@ -120,6 +120,20 @@ def test_small_components_of_no_class_get_a_verdict(last, status):
     checker.assert_result(M, q, lcpkit.solve(M, q), status)
 
 
+def test_components_are_split_before_anything_is_factorised(monkeypatch):
+    rng = np.random.default_rng(1)
+    M = sp.csr_array(sp.block_diag(list(rng.standard_normal((300, 8, 8)))))
+    q = problems.planted(rng, M)
+    monkeypatch.delattr(factor, "splu")
+    checker.assert_result(M, q, lcpkit.solve(M, q))
+
+
+def test_an_infeasible_component_is_found_behind_one_without_a_solution():
+    M = sp.block_diag([np.array([[0, 1], [1, 1]]), problems.line(2000), -np.ones((1, 1))])
+    q = np.concatenate([[-1, 2], -np.ones(2001)])
+    checker.assert_result(M, q, lcpkit.solve(M, q), "infeasible")
+
+
 def test_a_definite_matrix_that_would_fill_in_is_never_factorised(monkeypatch):
     M, q, _ = problems.tangled(200)
     monkeypatch.delattr(factor, "splu")

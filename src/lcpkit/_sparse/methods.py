@@ -14,7 +14,7 @@ from lcpkit._settings import Settings
 from lcpkit._sparse import least, multigrid, policy, tridiagonal
 from lcpkit._sparse.arrays import Basis, largest, powers_of_two
 from lcpkit._sparse.demands import require_fit_bounds, require_fit_matrix
-from lcpkit._sparse.equations import DIRECT_SIZE, Equations
+from lcpkit._sparse.equations import Equations
 from lcpkit._sparse.interior import interior_point
 from lcpkit._sparse.newton import gauss_seidel
 from lcpkit._sparse.parts import solve_by_parts
@@ -54,9 +54,9 @@ def solve_surveyed(
     with np.errstate(all="ignore"):
         equations = equations or policy.new_equations(structure, method)
         result = _by_iteration(system, settings, equations, basis)
-    # A smaller problem goes to the dense methods whole.
-    divisible = structure.components > 1 and system.size > DIRECT_SIZE
-    if result.status is Status.INCONCLUSIVE and method == "auto" and divisible:
+    # Components share the steps of the interior-point method, so one can stall the others.
+    divisible = structure.components > 1 and method in ("auto", "interior_point")
+    if result.status is Status.INCONCLUSIVE and divisible:
         return solve_by_parts(system, settings, result.iterations)
     return result
 

@@ -1,4 +1,4 @@
-"""The last resort: solve the connected components one by one, the small ones as dense problems."""
+"""Solve the connected components one by one, the small ones as dense problems."""
 
 from __future__ import annotations
 
@@ -12,9 +12,18 @@ from lcpkit._kernels.solution import Solution
 from lcpkit._kernels.status import Status
 from lcpkit._settings import Settings
 from lcpkit._sparse.arrays import as_csr
+from lcpkit._sparse.structure import Structure
 from lcpkit._sparse.verdict import SurveyedSystem
 from lcpkit._system import INACCURATE_MESSAGE, System
 from lcpkit._types import IndexArray
+
+
+_FEW = 10_000  # more components cost more one by one than the robust methods do on the whole
+
+
+def splits_early(structure: Structure) -> bool:
+    """Whether `auto` turns to the components as soon as its quick methods fail."""
+    return 1 < structure.components <= _FEW
 
 
 def _parts(system: SurveyedSystem) -> Iterator[tuple[System, IndexArray, IndexArray]]:
@@ -37,19 +46,22 @@ def _parts(system: SurveyedSystem) -> Iterator[tuple[System, IndexArray, IndexAr
 
 
 def solve_by_parts(system: SurveyedSystem, settings: Settings, iterations: int) -> Solution:
-    """Stop at the first component without a solution; `iterations` have been spent already."""
+    """`iterations` have been spent already."""
     z, farkas = np.zeros(system.size), None
     method, status, message = "block_pivot", Status.INCONCLUSIVE, INACCURATE_MESSAGE
     for part, rows, columns in _parts(system):
         left = None if settings.max_iter is None else max(settings.max_iter - iterations, 0)
-        result = _dispatch.solve(part, replace(settings, guess=None, max_iter=left))
+        guess = None if settings.guess is None else settings.guess[columns]
+        result = _dispatch.solve(part, replace(settings, guess=guess, max_iter=left))
         z[columns], method, iterations = result.z, result.method, iterations + result.iterations
         if result.certificate is not None:
             farkas = np.zeros(len(system.q))
             farkas[rows] = result.certificate
             break
-        if not result.success:
+        if not result.success and status is not Status.NO_SOLUTION:
             status, message = result.status, result.message
+        # `auto` goes on, since a later component may yet prove the whole infeasible.
+        if result.status is Status.LIMIT or not (result.success or settings.method == "auto"):
             break
     return system.conclude(
         z,

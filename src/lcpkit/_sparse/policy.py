@@ -14,6 +14,7 @@ from lcpkit._sparse.interior import interior_point
 from lcpkit._sparse.multigrid import smooth_vector
 from lcpkit._sparse.multilevel import coarse_start
 from lcpkit._sparse.newton import newton, opening_sweeps
+from lcpkit._sparse.parts import splits_early
 from lcpkit._sparse.pivot import block_pivot
 from lcpkit._sparse.run import Run
 from lcpkit._sparse.structure import Structure
@@ -134,10 +135,11 @@ def auto(run: Run, structure: Structure, equations: Equations, start: FloatArray
         )
     # The square form that the interior-point method needs is larger than a vertical problem.
     pivots = 30 if structure.starts is not None else 0 if run.settings.guess is None else 5
+    found = found or (pivots > 0 and block_pivot(run, equations, start, steps=pivots))
+    if found or (run.settings.method == "auto" and splits_early(structure)):
+        return found
     return (
-        found
-        or (pivots > 0 and block_pivot(run, equations, start, steps=pivots))
-        or interior_point(run)
+        interior_point(run)
         or block_pivot(run, equations, start, monotone=structure.is_z, steps=_LAST_PIVOTS)
         or run.give_up(_NO_VERDICT)
     )
