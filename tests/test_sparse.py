@@ -6,7 +6,7 @@ import scipy.sparse as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
-from sparse_problems import floating, in_other_units, line, pose
+from sparse_problems import floating, grid, in_other_units, line, pose
 
 import cases
 import checker
@@ -185,3 +185,29 @@ def test_the_interior_point_method_solves_a_component_without_a_load(copies):
     q, lower, upper = data[:, : M.shape[0]]
     form = {"lower": lower, "upper": upper}
     checker.assert_result(M, q, solve(M, q, form, "interior_point"), **form)
+
+
+@pytest.mark.parametrize("far", [1e10, 1e20, 1e30])
+@pytest.mark.parametrize("method", ["tridiagonal", "multilevel", "block_pivot", "interior_point"])
+def test_no_z_rests_on_a_huge_bound_while_a_modest_one_solves(method, far):
+    M, q = floating(line(6)), np.array([1, -1, 2, -2, 3, -3])
+    for keywords in {"lower": -far}, {"upper": far, "warm_start": np.full(6, far)}:
+        result = lcpkit.solve(M, q, method=method, **keywords)
+        checker.assert_solves(M, q, result.z, lower=0 if "upper" in keywords else -np.inf)
+
+
+def test_a_huge_bound_holds_only_the_step_and_the_component_that_need_it():
+    M, q = floating(grid(12)), np.resize([1, -1], 144)
+    solver = lcpkit.Solver(sp.block_diag([M, M]), upper=1e20)
+    held = solver.solve(np.concatenate([q - 1, q]))
+    assert held.success and held.z.max() == 1e20
+    for z in held.z[144:], *solver.solve(np.tile(q, 2)).z.reshape(2, -1):
+        checker.assert_solves(M, q, z)
+
+
+@pytest.mark.parametrize("path", [path for path in cases.shared() if "_mlcp" in str(path)])
+def test_real_problems_with_1e20_for_infinity(path):
+    M, q, form, status = cases.load_lcp(path)
+    if status == "solved" and path.stem != "deltasigma_mlcp":
+        bounds = {name: np.clip(bound, -1e20, 1e20) for name, bound in form.items()}
+        checker.assert_solves(M, q, solve(M, q, bounds, "interior_point").z, **form)

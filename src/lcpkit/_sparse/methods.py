@@ -19,13 +19,15 @@ from lcpkit._sparse.interior import interior_point
 from lcpkit._sparse.newton import gauss_seidel
 from lcpkit._sparse.parts import solve_by_parts
 from lcpkit._sparse.pivot import block_pivot
-from lcpkit._sparse.run import Run
-from lcpkit._sparse.units import equilibrated
+from lcpkit._sparse.problem import Problem
+from lcpkit._sparse.run import Run, after
+from lcpkit._sparse.units import equilibrated, without_remote_bounds
 from lcpkit._sparse.verdict import SurveyedSystem
 from lcpkit._system import System
 from lcpkit._types import FloatArray
 
 _SWEEP_LIMIT = 100_000
+_DROWNED = 1e13  # times the load; no such point passes the check
 _OUT_OF_MEMORY = "A factorisation ran out of memory; z is the best point so far."
 
 
@@ -46,7 +48,44 @@ def solve_surveyed(
         return system.conclude(None, settings, method=name, iterations=0)
     if method == "multilevel" and not multigrid.is_available():
         warnings.warn(multigrid.MISSING_EXTRA, stacklevel=2)
-    basis = None
+    # As in the dense driver: the climb needs its lower bounds, and sweeps rest only where pushed.
+    near = None if method in ("chandrasekaran", "gauss_seidel") else without_remote_bounds(system)
+    if near is None:
+        return _solve(system, settings, equations)
+    return _nearest_first(system, near, settings, equations)
+
+
+def _nearest_first(
+    system: SurveyedSystem, near: SurveyedSystem, settings: Settings, equations: Equations | None
+) -> Solution:
+    """Try without bounds like 1e20 first: q would drown in any z that rests on one."""
+    guess = settings.guess
+    if guess is not None:
+        rests = np.where(guess < 0, system.lower != near.lower, system.upper != near.upper)
+        rests &= (guess <= system.lower) | (guess >= system.upper)
+        guess = None if rests.any() else guess
+    first = _solve(near, replace(settings, guess=guess), equations)
+    if first.success and ((system.lower <= first.z) & (first.z <= system.upper)).all():
+        return first
+    result = system.conclude(
+        first.z,
+        settings,
+        method=first.method,
+        iterations=first.iterations,
+        farkas=first.certificate,
+        otherwise=Status.LIMIT if first.status is Status.LIMIT else Status.INCONCLUSIVE,
+        message=first.message,
+    )
+    if result.status is not Status.INCONCLUSIVE:
+        return result
+    if system.structure.components > 1:  # the bounds come back only where they are needed
+        return solve_by_parts(system, settings, first.iterations)
+    result = _solve(system, after(settings, first.iterations), equations)
+    return result._replace(iterations=first.iterations + result.iterations)
+
+
+def _solve(system: SurveyedSystem, settings: Settings, equations: Equations | None) -> Solution:
+    structure, method, basis = system.structure, settings.method, None
     if tridiagonal.applies(structure, method):
         result, basis = tridiagonal.eliminate(system, settings)
         if result is not None:
@@ -90,6 +129,13 @@ def _with_default_limit(settings: Settings, rows: int) -> Settings:
     return replace(settings, max_iter=limits[settings.method])
 
 
+def _is_usable(problem: Problem, guess: FloatArray) -> bool:
+    """Whether the load, or a bound that the guess rests on, would show in a product with it."""
+    x = problem.clip(guess)
+    resting = largest(x[(x == problem.lower) | (x == problem.upper)])
+    return largest(x) < _DROWNED * max(resting, 1)
+
+
 def _by_iteration(
     system: SurveyedSystem, settings: Settings, equations: Equations, basis: Basis | None
 ) -> Solution:
@@ -99,7 +145,7 @@ def _by_iteration(
     guess, status = settings.guess, Status.INCONCLUSIVE
     start = problem.origin()
     try:
-        if guess is not None and largest(guess / z_unit) < 1e100:
+        if guess is not None and _is_usable(problem, guess / z_unit):
             start = problem.clip(guess / z_unit)
         if guess is None or settings.method == "chandrasekaran" or not run.offer(start):
             _run_method(run, system, equations, start, basis)

@@ -12,6 +12,7 @@ from lcpkit._kernels.solution import Solution
 from lcpkit._kernels.status import Status
 from lcpkit._settings import Settings
 from lcpkit._sparse.arrays import as_csr
+from lcpkit._sparse.run import after
 from lcpkit._sparse.structure import Structure
 from lcpkit._sparse.verdict import SurveyedSystem
 from lcpkit._system import INACCURATE_MESSAGE, System
@@ -50,9 +51,8 @@ def solve_by_parts(system: SurveyedSystem, settings: Settings, iterations: int) 
     z, farkas = np.zeros(system.size), None
     method, status, message = "block_pivot", Status.INCONCLUSIVE, INACCURATE_MESSAGE
     for part, rows, columns in _parts(system):
-        left = None if settings.max_iter is None else max(settings.max_iter - iterations, 0)
         guess = None if settings.guess is None else settings.guess[columns]
-        result = _dispatch.solve(part, replace(settings, guess=guess, max_iter=left))
+        result = _dispatch.solve(part, replace(after(settings, iterations), guess=guess))
         z[columns], method, iterations = result.z, result.method, iterations + result.iterations
         if result.certificate is not None:
             farkas = np.zeros(len(system.q))

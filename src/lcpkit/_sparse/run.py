@@ -14,6 +14,13 @@ from lcpkit._system import INACCURATE_MESSAGE
 from lcpkit._types import FloatArray
 
 
+def after(settings: Settings, iterations: int) -> Settings:
+    """The settings with what is left of `max_iter`."""
+    if settings.max_iter is None:
+        return settings
+    return replace(settings, max_iter=max(settings.max_iter - iterations, 0))
+
+
 class Run:
     """Methods offer points and Farkas vectors to a run, and return True once it has a verdict."""
 
@@ -64,6 +71,4 @@ class Run:
 
     def aside(self, problem: Problem) -> Run:
         """A run on another problem, within what is left of the limits of this one."""
-        limit = self.settings.max_iter
-        left = None if limit is None else limit - self.iterations
-        return Run(problem, replace(self.settings, max_iter=left, guess=None))
+        return Run(problem, replace(after(self.settings, self.iterations), guess=None))

@@ -15,7 +15,6 @@ from lcpkit._sparse.structure import Structure
 from lcpkit._sparse.verdict import SurveyedSystem
 from lcpkit._types import FloatArray
 
-_AS_INFINITE = 1e18  # a bound like 1e20 stands for none, and would drown q in the elimination
 _GROWTH = 100  # of errors, for each row; a second difference has under one
 _ROUNDING = 16 * EPS
 
@@ -31,8 +30,6 @@ def _alternate(data: tuple[FloatArray, ...], basis: Basis, settings: Settings) -
     then does so for good. With those pinned the roles are swapped, until nothing new touches.
     """
     bands, q, lower, upper = data
-    lower = np.where(lower < -_AS_INFINITE, -np.inf, lower)
-    upper = np.where(upper > _AS_INFINITE, np.inf, upper)
     free = tridiagonal.release(bands, q, lower, upper, basis, True, False)
     previous = len(q) + 1 if upper.min() < np.inf else free
     while free < previous:
@@ -69,7 +66,7 @@ def eliminate(system: SurveyedSystem, settings: Settings) -> tuple[Solution | No
     assert bands is not None
     data = bands, system.q, system.lower, system.upper
     basis = np.full(system.size, LOWER, dtype=np.intc)
-    plain = system.upper.min() == np.inf and system.lower.min() >= -_AS_INFINITE
+    plain = system.floor > -np.inf
     try:
         require_iteration(settings.max_iter, 0)
         require_time(settings.deadline)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from lcpkit._sparse.verdict import SurveyedSystem
 from lcpkit._types import FloatArray
 
 _IDLE = 1e6  # times the load: a slack row with such a q stands for no constraint at all
+_REMOTE = 1e7  # times the load: such a bound probably stands for none
 
 
 def _component_maxima(structure: Structure, by_row: FloatArray) -> FloatArray:
@@ -43,6 +45,25 @@ def _loads(system: SurveyedSystem, q: FloatArray) -> FloatArray:
     counted = sizes <= _IDLE * _by_row(structure, pressing)
     loads = _component_maxima(structure, sizes * (counted | _by_row(structure, pressing == 0)))
     return powers_of_two(np.log2(np.where(loads > 0, loads, 1)))
+
+
+def without_remote_bounds(system: SurveyedSystem) -> SurveyedSystem | None:
+    """The system without bounds like 1e20, or None if it has none."""
+    lower, upper, structure = system.lower, system.upper, system.structure
+    if system.floor >= 0:
+        return None
+    with np.errstate(all="ignore"):
+        # `_loads` in fewer passes, since a time step pays for this: only pressing rows count.
+        q = system.q * structure.row_scale
+        pressing = np.maximum(q * (lower < 0), -q * (upper > 0))
+        forced = np.maximum(lower, -upper) / structure.column_scale
+        loads = _component_maxima(structure, np.maximum(pressing, forced))
+        reach = structure.column_scale * (_REMOTE * np.where(loads > 0, loads, 1))
+    below, above = (lower < -reach) & (lower > -np.inf), (upper > reach) & (upper < np.inf)
+    if not (below.any() or above.any()):
+        return None
+    lower, upper = np.where(below, -np.inf, lower), np.where(above, np.inf, upper)
+    return replace(system, lower=lower, upper=upper)
 
 
 def equilibrated(system: SurveyedSystem) -> tuple[Problem, FloatArray, FloatArray]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -32,6 +33,11 @@ class SurveyedSystem(System):
     def of(cls, system: System) -> SurveyedSystem:
         data = system.matrix, system.q, system.lower, system.upper, system.starts
         return cls(*data, structure=Structure(system.matrix, system.starts))
+
+    @cached_property
+    def floor(self) -> float:
+        """The least lower bound, or -inf if there is any upper bound."""
+        return float(self.lower.min()) if self.upper.min() == np.inf else -np.inf
 
     def measure(self, z: FloatArray) -> tuple[FloatArray, float, float]:
         return self.structure.measure(self.q, self.lower, self.upper, np.ascontiguousarray(z))
