@@ -196,6 +196,17 @@ def endless_reward(side):
     return stacked, np.concatenate([q, -q])[rows], {"blocks": [2] * n}
 
 
+def undiscounted(rng, n, successors):
+    """The N and blocks of a Bellman equation on a random graph; every row sums to zero."""
+    blocks = rng.integers(1, 5, n)
+    m = blocks.sum()
+    rows = np.repeat(np.arange(m), successors)
+    chances = rng.dirichlet(np.ones(successors), m).ravel()
+    moves = sp.csr_array((chances, (rows, rng.integers(n, size=len(rows)))), shape=(m, n))
+    own = sp.csr_array((np.ones(m), (np.arange(m), np.repeat(np.arange(n), blocks))))
+    return sp.csr_array(own - moves), blocks.tolist()
+
+
 SOLVABLE = [
     obstacle, natural_obstacle, double_obstacle, convection, central_differences, rough_material,
     cube, plate, network, tangled, redundant_contacts, friction, linear_program, floating_membrane,

@@ -140,6 +140,15 @@ def test_a_definite_matrix_that_would_fill_in_is_never_factorised(monkeypatch):
     checker.assert_result(M, q, lcpkit.solve(M, q))
 
 
+@pytest.mark.parametrize("successors", [2, 5])
+def test_nor_is_a_bellman_equation_with_an_endless_gain(monkeypatch, successors):
+    rng = np.random.default_rng(0)
+    N, blocks = problems.undiscounted(rng, 5000, successors)
+    q = N @ rng.standard_normal(5000) + 1e-3 * (rng.random(N.shape[0]) - 0.45)
+    monkeypatch.delattr(factor, "splu")
+    checker.assert_result(N, q, pose(N, q, {"blocks": blocks}).solve(), "infeasible", blocks=blocks)
+
+
 def test_an_unloaded_floating_membrane_sinks_until_it_touches():
     M, q, _ = problems.floating_membrane(SIDE)
     lower = -2 + np.sin(np.arange(len(q)))

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import bmat, csr_array
+from scipy.sparse.csgraph import connected_components
 
-from lcpkit._types import FloatArray
+from lcpkit._types import FloatArray, IndexArray
 
 if TYPE_CHECKING:
     Sparse: TypeAlias = csr_array[np.float64]
@@ -60,6 +61,21 @@ def diagonal_matrix(values: FloatArray) -> Sparse:
 def entry_rows(matrix: Sparse) -> NDArray[np.intc]:
     """The row of each stored entry."""
     return np.repeat(np.arange(matrix.shape[0], dtype=np.intc), np.diff(matrix.indptr))
+
+
+def is_planar(matrix: Sparse, owners: IndexArray | None = None) -> bool:
+    """Whether its band is as narrow as on a 2-D grid. If not, a factorisation may fill in."""
+    own = entry_rows(matrix) if owners is None else np.repeat(owners, np.diff(matrix.indptr))
+    return bool(np.abs(matrix.indices - own).max(initial=0) <= 6 * matrix.shape[1] ** 0.5)
+
+
+def is_dominant(matrix: Sparse, weights: FloatArray) -> bool:
+    """Whether every irreducible part is diagonally dominant, and in some row strictly so."""
+    margin = (matrix @ weights) / (magnitudes(matrix) @ weights)
+    if not (margin >= -4 * EPS).all():
+        return False
+    count, labels = connected_components(matrix, connection="strong")
+    return bool(np.bincount(labels[margin > 1e-6], minlength=count).all())
 
 
 def largest(values: FloatArray) -> float:

@@ -17,7 +17,7 @@ from lcpkit._sparse.arrays import (
     EPS,
     Basis,
     Sparse,
-    entry_rows,
+    is_planar,
     is_symmetric,
     largest,
     magnitudes,
@@ -125,7 +125,9 @@ class Equations:
         self, run: Run, block: Block, b: FloatArray, reduction: float
     ) -> FloatArray | None:
         has_multigrid = self.allows_multigrid()
-        steps = (4 if has_multigrid else 15 if _is_planar(block) else 100) * _digits(reduction)
+        steps = (4 if has_multigrid else 15 if is_planar(block.matrix) else 100) * _digits(
+            reduction
+        )
         x = self._krylov(run, Cycle(block.matrix), b, reduction, steps)
         if x is None:
             self.means = Means.MULTIGRID if has_multigrid else Means.DIRECT
@@ -138,7 +140,7 @@ class Equations:
             block.cycle = self._adapted_cycle(block) or self._new_cycle(run, block)
         assert self._hierarchy is not None
         fresh = block.cycle is self._hierarchy.cycle
-        patience = 4 if not fresh else 6 if _is_planar(block) else 100
+        patience = 4 if not fresh else 6 if is_planar(block.matrix) else 100
         x = self._krylov(run, block.cycle, b, reduction, patience * _digits(reduction))
         if x is None:
             block.cycle = self._hierarchy = None
@@ -194,13 +196,6 @@ class Equations:
         except FloatingPointError:
             return None
         return None if failed else x
-
-
-def _is_planar(block: Block) -> bool:
-    """Whether its band is as narrow as on a 2-D grid. If not, a factorisation may fill in."""
-    matrix = block.matrix
-    bandwidth = np.abs(matrix.indices - entry_rows(matrix)).max(initial=0)
-    return bool(bandwidth <= 6 * len(block.free) ** 0.5)
 
 
 def _digits(reduction: float) -> int:

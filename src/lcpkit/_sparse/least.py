@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from lcpkit._kernels.sparse.rows import LOWER
 from lcpkit._sparse import farkas
-from lcpkit._sparse.arrays import EPS, Basis, Sparse, largest, magnitudes, times
+from lcpkit._sparse.arrays import Basis, is_dominant, largest, times
 from lcpkit._sparse.equations import DIRECT_SIZE, Block, Equations, Means
 from lcpkit._sparse.pivot import basic_point, exchanged
 from lcpkit._sparse.run import Run
@@ -16,19 +15,10 @@ from lcpkit._types import FloatArray, IndexArray
 _MOST_BLOCKED = 8  # each costs a dozen factorisations
 
 
-def _is_dominant(matrix: Sparse, weights: FloatArray) -> bool:
-    """Whether every irreducible part is diagonally dominant, and in some row strictly so."""
-    margin = (matrix @ weights) / (magnitudes(matrix) @ weights)
-    if not (margin >= -4 * EPS).all():
-        return False
-    count, labels = connected_components(matrix, connection="strong")
-    return bool(np.bincount(labels[margin > 1e-6], minlength=count).all())
-
-
 def is_least(run: Run, equations: Equations, column_scale: FloatArray) -> bool:
     """Whether the solution is below every feasible point, as it is if its block is a K-matrix."""
     block = equations.select(run, run.problem.basis_at(run.best))
-    if len(block.free) > DIRECT_SIZE and _is_dominant(block.matrix, 1 / column_scale[block.free]):
+    if len(block.free) > DIRECT_SIZE and is_dominant(block.matrix, 1 / column_scale[block.free]):
         return True
     return equations.is_k_matrix(run, block)
 

@@ -18,7 +18,6 @@ from lcpkit._sparse.verdict import SurveyedSystem
 from lcpkit._system import INACCURATE_MESSAGE, System
 from lcpkit._types import IndexArray
 
-
 _FEW = 10_000  # more components cost more one by one than the robust methods do on the whole
 
 

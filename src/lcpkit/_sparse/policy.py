@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from lcpkit._limits import LimitReached
-from lcpkit._sparse import least
+from lcpkit._sparse import drift, least
 from lcpkit._sparse.arrays import times
 from lcpkit._sparse.equations import DIRECT_SIZE, Equations, Means
 from lcpkit._sparse.interior import interior_point
@@ -107,12 +107,15 @@ def _make_least(run: Run, structure: Structure, equations: Equations) -> bool:
 def least_element(run: Run, structure: Structure, equations: Equations, x: FloatArray) -> bool:
     """Go the fast way and prove afterwards that it led to the least element, or else climb."""
     if structure.has_positive_diagonal:
+        # Newton's steps would meet the singular block of an infeasible problem, and factorise it.
+        if len(x) > DIRECT_SIZE and structure.may_drift and drift.refute_by_drift(run):
+            return True
         if _by_newton(run, structure, equations, x):
             if run.settings.guess is not None or _make_least(run, structure, equations):
                 return True
         elif len(x) > DIRECT_SIZE:
             basis = run.problem.basis_at(np.where(np.abs(x) < 1e100, x, 1e100))
-            if least.refute_by_perron(run, basis):
+            if drift.refute_by_sweeps(run, basis) or least.refute_by_perron(run, basis):
                 return True
     return least.chandrasekaran(run)
 

@@ -9,7 +9,16 @@ from numpy.typing import NDArray
 
 from lcpkit._kernels.sparse import check
 from lcpkit._kernels.sparse.rows import Rows
-from lcpkit._sparse.arrays import Sparse, as_csr, entry_rows, magnitudes, with_data
+from lcpkit._sparse.arrays import (
+    Sparse,
+    as_csr,
+    entry_rows,
+    is_dominant,
+    is_planar,
+    magnitudes,
+    times,
+    with_data,
+)
 from lcpkit._sparse.scaling import equilibrate
 from lcpkit._types import FloatArray, IndexArray, Matrix
 
@@ -61,6 +70,16 @@ class Structure(Operator):
             return self.has_positive_diagonal
         data, own = self.scaled.matrix.data, self.scaled.rows.own_entries()
         return bool(data[data > 0].sum() - own.sum() <= -0.2 * data[data < 0].sum())
+
+    @cached_property
+    def may_drift(self) -> bool:
+        """Whether this Z-matrix may have a singular block that is too wide to factorise."""
+        if is_planar(self.matrix, self.owners):
+            return False
+        ones = np.ones(self.matrix.shape[1])
+        if self.starts is None:
+            return not is_dominant(self.matrix, ones)
+        return not (times(self.matrix, ones) * self.reciprocal > 1e-12).all()
 
     @cached_property
     def scaled(self) -> Operator:
