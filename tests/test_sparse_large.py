@@ -128,10 +128,13 @@ def test_components_are_split_before_anything_is_factorised(monkeypatch):
     checker.assert_result(M, q, lcpkit.solve(M, q))
 
 
-def test_an_infeasible_component_is_found_behind_one_without_a_solution():
+def test_the_verdict_is_that_of_the_component_that_decides():
     M = sp.block_diag([np.array([[0, 1], [1, 1]]), problems.line(2000), -np.ones((1, 1))])
     q = np.concatenate([[-1, 2], -np.ones(2001)])
     checker.assert_result(M, q, lcpkit.solve(M, q), "infeasible")
+    q[-1] = 1
+    result = lcpkit.solve(M, q)
+    assert (result.status, result.method) == ("no_solution", "branch")
 
 
 def test_a_definite_matrix_that_would_fill_in_is_never_factorised(monkeypatch):

@@ -48,20 +48,22 @@ def _parts(system: SurveyedSystem) -> Iterator[tuple[System, IndexArray, IndexAr
 def solve_by_parts(system: SurveyedSystem, settings: Settings, iterations: int) -> Solution:
     """`iterations` have been spent already."""
     z, farkas = np.zeros(system.size), None
-    method, status, message = "block_pivot", Status.INCONCLUSIVE, INACCURATE_MESSAGE
+    method, status, message = "block_pivot", Status.SOLVED, INACCURATE_MESSAGE
     for part, rows, columns in _parts(system):
         guess = None if settings.guess is None else settings.guess[columns]
         result = _dispatch.solve(part, replace(after(settings, iterations), guess=guess))
-        z[columns], method, iterations = result.z, result.method, iterations + result.iterations
+        z[columns], iterations = result.z, iterations + result.iterations
         if result.certificate is not None:
-            farkas = np.zeros(len(system.q))
+            method, farkas = result.method, np.zeros(len(system.q))
             farkas[rows] = result.certificate
             break
-        if not result.success and status is not Status.NO_SOLUTION:
-            status, message = result.status, result.message
+        if status is Status.SOLVED or not (result.success or status is Status.NO_SOLUTION):
+            method, status, message = result.method, result.status, result.message
         # `auto` goes on, since a later component may yet prove the whole infeasible.
         if result.status is Status.LIMIT or not (result.success or settings.method == "auto"):
             break
+    if status is Status.SOLVED:  # that is for the check of the whole to say
+        status, message = Status.INCONCLUSIVE, INACCURATE_MESSAGE
     return system.conclude(
         z,
         settings,
