@@ -29,7 +29,8 @@ def refute_by_sweeps(run: Run, basis: Basis) -> bool:
     if not len(free):
         return False
     block, held = problem.block(basis), basis[free]
-    count, parts = connected_components(block != 0, connection="strong")
+    block.eliminate_zeros()  # a stored zero is no link
+    count, parts = connected_components(block, connection="strong")
     inner = with_data(block, block.data * (parts[entry_rows(block)] == parts[block.indices]))
     zeros, left = np.zeros(len(free)), Operator(as_csr(inner.T))
     adjoint = Problem(left, zeros, zeros, zeros + np.inf)

@@ -125,10 +125,8 @@ class Equations:
         self, run: Run, block: Block, b: FloatArray, reduction: float
     ) -> FloatArray | None:
         has_multigrid = self.allows_multigrid()
-        steps = (4 if has_multigrid else 15 if is_planar(block.matrix) else 100) * _digits(
-            reduction
-        )
-        x = self._krylov(run, Cycle(block.matrix), b, reduction, steps)
+        patience = 4 if has_multigrid else 15 if is_planar(block.matrix) else 100
+        x = self._krylov(run, Cycle(block.matrix), b, reduction, patience * _digits(reduction))
         if x is None:
             self.means = Means.MULTIGRID if has_multigrid else Means.DIRECT
         return x
