@@ -132,3 +132,7 @@ def test_without_q_a_warm_start_leaves_no_rounding_error(method):
     M, q, form = np.ones((2, 2)), np.zeros(2), {"lower": -np.inf, "upper": [np.inf, 1]}
     result = lcpkit.solve(M, q, method=method, warm_start=[0.41530432, 0.87001909], **form)
     checker.assert_result(M, q, result, **form)
+    M = np.outer(*2 * [[1.2734302663, -0.2695306]])
+    solver = lcpkit.Solver(M, method=method)
+    solver.solve(-M[0])
+    assert not solver.solve(q).z.any() and not lcpkit.solve(M, q, method=method).z.any()

@@ -127,17 +127,20 @@ cdef inline Outcome proceed(Workspace* ws, Method method, bint warm) noexcept no
 
 cdef bint is_homogeneous(const Workspace* ws) noexcept nogil:
     """Whether z = 0 is a solution with w = 0."""
-    cdef Py_ssize_t j
-    for j in range(ws.n):
-        if not ws.lower[j] <= 0 <= ws.upper[j]:
+    cdef Py_ssize_t i
+    for i in range(ws.m):
+        if ws.q[i] != 0 or (i < ws.n and not ws.lower[i] <= 0 <= ws.upper[i]):
             return False
-    return largest(ws.m, ws.q) == 0
+    return True
 
 
 cdef Outcome from_guess(Workspace* ws, Method method, const double* guess) noexcept nogil:
     reset(ws, method)
-    # A guess is no least element. And without q, any rounding error in w would be all there is.
-    if guess == NULL or method in (MOHAN, CHANDRASEKARAN) or is_homogeneous(ws):
+    if is_homogeneous(ws):  # at any other z, a rounding error in w would be all there is
+        start_cold(ws)
+        if verify(ws):
+            return SOLVED
+    if guess == NULL or method in (MOHAN, CHANDRASEKARAN):  # a guess is no least element
         start_cold(ws)
         return proceed(ws, method, False)
     if verify_given(ws, guess) or (has_solution(ws) and not ws.answer.huge):
@@ -175,7 +178,7 @@ cdef void recall(Workspace* ws) noexcept nogil:
 
 cdef Outcome from_memory(Workspace* ws, Method method, const double* unused) noexcept nogil:
     cdef Outcome outcome = RUNNING
-    if not ws.has_memory or method in (MOHAN, CHANDRASEKARAN):
+    if not ws.has_memory or method in (MOHAN, CHANDRASEKARAN) or is_homogeneous(ws):
         ws.calm = True
         return from_guess(ws, method, NULL)
     reset(ws, method)
