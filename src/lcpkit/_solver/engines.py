@@ -130,14 +130,16 @@ class SparseEngine(Engine):
         return matrix
 
     def solve(self, q: Data, lower: Data, upper: Data) -> Solution:
-        step = self._read_step(q, lower, upper)
+        deadline, step = as_deadline(self.time_limit), self._read_step(q, lower, upper)
         if self._torn:
             self._warm.update(self._matrix)
         self._torn = True
-        result = self._warm.solve(*step)
+        result = self._warm.solve(*step, deadline)
         self._torn = False
         if result.status is _INCONCLUSIVE and self.settings.method == "auto":
-            return _dispatch.solve(System(self._matrix, *step), self.settings)
+            return _dispatch.solve(
+                System(self._matrix, *step), replace(self.settings, deadline=deadline)
+            )
         return result
 
     def update(self, M: Data) -> None:
@@ -149,8 +151,7 @@ class SparseEngine(Engine):
     def reset(self) -> None:
         from lcpkit._sparse import WarmSolver
 
-        method, tol, max_iter = self.settings.method, self.settings.tol, self.settings.max_iter
-        self._warm = WarmSolver(self._matrix, method=method, tol=tol, max_iter=max_iter)
+        self._warm = WarmSolver(self._matrix, self.settings)
         self._torn = False
 
     def matrix(self) -> Matrix:
@@ -192,8 +193,7 @@ def new_engine(base: System, settings: Settings, time_limit: float | None) -> En
     if method == "branch":
         return RestartingEngine(base, settings, time_limit)
     if not suits_dense_kernels(base.matrix, method):
-        plain = time_limit is None and not settings.options
-        return (SparseEngine if plain else RestartingEngine)(base, settings, time_limit)
+        return SparseEngine(base, settings, time_limit)
     _dense.require_room(base, method)
     compiled = is_compiled(method, as_dense(base.matrix, "M"))
     return (DenseEngine if compiled else RestartingEngine)(base, settings, time_limit)

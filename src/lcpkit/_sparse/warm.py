@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from lcpkit._kernels.solution import Solution
-from lcpkit._settings import DEFAULT_TOL, Settings
+from lcpkit._settings import Settings
 from lcpkit._sparse import policy, tridiagonal
 from lcpkit._sparse.arrays import as_csr
 from lcpkit._sparse.demands import require_fit_matrix
@@ -24,15 +25,8 @@ class WarmSolver:
     at a time.
     """
 
-    def __init__(
-        self,
-        matrix: Matrix,
-        *,
-        method: str = "auto",
-        tol: float = DEFAULT_TOL,
-        max_iter: int | None = None,
-    ) -> None:
-        self._settings = Settings(method=method, tol=tol, max_iter=max_iter)
+    def __init__(self, matrix: Matrix, settings: Settings | None = None) -> None:
+        self._settings = settings or Settings()
         self._last: tuple[FloatArray, FloatArray, FloatArray] | None = None  # z and its bounds
         self.update(matrix)
 
@@ -42,13 +36,18 @@ class WarmSolver:
         require_fit_matrix(structure, self._settings.method)
         self._prepared = structure, policy.new_equations(structure, self._settings.method)
 
-    def solve(self, q: FloatArray, lower: FloatArray, upper: FloatArray) -> Solution:
+    def solve(
+        self, q: FloatArray, lower: FloatArray, upper: FloatArray, deadline: float = math.inf
+    ) -> Solution:
         structure, equations = self._prepared
         system = SurveyedSystem(structure.matrix, q, lower, upper, structure=structure)
-        if tridiagonal.applies(structure, self._settings.method):
+        settings = self._settings
+        if deadline < math.inf:
+            settings = replace(settings, deadline=deadline)
+        if tridiagonal.applies(structure, settings.method):
             # The elimination takes linear time, so no start could improve on it.
-            return solve_surveyed(system, self._settings, equations)
-        settings = replace(self._settings, guess=self._guess(lower, upper))
+            return solve_surveyed(system, settings, equations)
+        settings = replace(settings, guess=self._guess(lower, upper))
         result = solve_surveyed(system, settings, equations)
         # A point at a limit is worth going on from, unlike the ray of an infeasible problem.
         if result.status in ("solved", "limit"):
