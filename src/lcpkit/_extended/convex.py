@@ -51,8 +51,9 @@ def convex_gap(system: ExtendedSystem) -> Gap | None:
     f, g = rescale(rows[:m], weights), rows[m : 2 * m]
     p, q = weights * constants[:m], constants[m : 2 * m]
 
-    half, half_size = g.T @ f, abs(g).T @ abs(f)
-    size, linear_size = half_size + half_size.T, abs(p) @ abs(g) + abs(q) @ abs(f)
+    f_size, g_size = abs(f), abs(g)
+    half, half_size = g.T @ f, g_size.T @ f_size
+    size, linear_size = half_size + half_size.T, abs(p) @ g_size + abs(q) @ f_size
     hessian, linear = without_noise(half + half.T, size), without_noise(p @ g + q @ f, linear_size)
     rounding = 32 * EPS * (size @ np.ones(system.size))
     if is_semidefinite(hessian, rounding):

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from lcpkit._extended.algebra import EPS, least_squares
 from lcpkit._extended.attempt import Attempt
+from lcpkit._extended.split import SplitRows
 from lcpkit._extended.system import ExtendedSystem
 from lcpkit._types import FloatArray
 
@@ -47,16 +48,13 @@ def _fit(system: ExtendedSystem, held: NDArray[np.bool_], precise: bool) -> tupl
 
     Unless `precise`, it may use the normal equations, which miss singular values below 1e-6.
     """
-    rows, constants = system.scaled.rows, system.scaled.constants
-    is_tall = _GRAM_FROM <= system.size <= 4 * np.count_nonzero(held)
+    rows, constants = system.scaled.rows, system.scaled.constants[held]
+    is_tall = _GRAM_FROM <= system.size <= 4 * len(constants)
     if not precise and is_tall and isinstance(rows, np.ndarray):
-        split, weights = system.split, held.astype(np.float64)
-        if solve := split.normal_solver(weights):
-            return (
-                lambda x: weights * (split.apply(x) + constants),
-                lambda errors: solve(split.combine(errors)),
-            )
-    rows, constants = rows[held], constants[held]
+        split = SplitRows(rows, system.lone, np.flatnonzero(held))
+        if solve := split.normal_solver(np.ones(len(constants))):
+            return lambda x: split.apply(x) + constants, lambda b: solve(split.combine(b))
+    rows = rows[held]
     return lambda x: rows @ x + constants, least_squares(rows)
 
 

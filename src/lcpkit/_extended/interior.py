@@ -14,6 +14,7 @@ import numpy as np
 from lcpkit._extended import faces
 from lcpkit._extended.attempt import Attempt
 from lcpkit._extended.convex import Gap
+from lcpkit._extended.split import SplitRows
 from lcpkit._extended.system import ExtendedSystem
 from lcpkit._types import FloatArray
 
@@ -48,7 +49,7 @@ def _central_path(system: ExtendedSystem, gap: Gap) -> Iterator[tuple[FloatArray
     k, values = system.signed, system.scaled.constants
     x, slack, dual = np.zeros(system.size), np.zeros(len(values)), np.zeros(len(values))
     slack[:k], dual[:k] = np.maximum(values[:k], 1), 1
-    split = system.split
+    split = SplitRows(system.scaled.rows, system.lone, np.arange(len(values)))
     for _ in range(_MOST_STEPS):
         products = slack[:k] * dual[:k]
         if not 1e-13 < products.mean() < 1e13:

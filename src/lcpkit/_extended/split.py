@@ -12,13 +12,16 @@ from lcpkit._types import FloatArray, IndexArray
 
 
 class SplitRows:
-    """`lone` has the column of each row's only entry, or -1."""
+    """The rows that are `chosen`; `lone` has the column of each row's only entry, or -1."""
 
-    def __init__(self, rows: FloatArray, lone: IndexArray) -> None:
-        self._single, self._full = np.flatnonzero(lone >= 0), np.flatnonzero(lone < 0)
-        self._places = lone[self._single]
-        self._entries = rows[self._single, self._places]
-        self._block = rows[self._full] if len(self._single) else rows
+    def __init__(self, rows: FloatArray, lone: IndexArray, chosen: IndexArray) -> None:
+        self._single, self._full = (
+            np.flatnonzero(lone[chosen] >= 0),
+            np.flatnonzero(lone[chosen] < 0),
+        )
+        self._places = lone[chosen[self._single]]
+        self._entries = rows[chosen[self._single], self._places]
+        self._block = rows[chosen[self._full]]
 
     @cached_property
     def _short_block(self) -> NDArray[np.float32]:
@@ -46,15 +49,15 @@ class SplitRows:
         """
         from scipy.linalg import blas, lapack
 
-        used = np.flatnonzero(weights[self._full])
-        block = (self._short_block if roughly else self._block)[used]
-        block *= np.sqrt(weights[self._full[used], None]).astype(block.dtype)
+        block = self._short_block if roughly else self._block
+        if (weights != 1).any():
+            block = block * np.sqrt(weights[self._full, None]).astype(block.dtype)
         syrk, trsv = (blas.ssyrk, blas.strsv) if roughly else (blas.dsyrk, blas.dtrsv)
         potrf = lapack.spotrf if roughly else lapack.dpotrf
         gram = np.zeros((block.shape[1],) * 2, dtype=block.dtype, order="F")
         if onto is not None:
             gram[:] = onto.T
-        if len(used):
+        if len(block):
             gram = syrk(1.0, block.T, beta=1.0, c=gram, lower=True, overwrite_c=True)
         diagonal = gram.diagonal() + self._by_column(weights[self._single] * self._entries**2)
         np.fill_diagonal(gram, diagonal * (1 + 1e-13) + 1e-13)

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from lcpkit._extended.algebra import AnyMatrix, assemble, balance, rescale
-from lcpkit._extended.split import SplitRows
 from lcpkit._input import as_dense, as_fractions
 from lcpkit._kernels.verdict import score, stays_negative
 from lcpkit._limits import Poll, never
@@ -69,18 +68,14 @@ class ExtendedSystem:
     def lone(self) -> IndexArray:
         """For each row its only unknown, or -1."""
         pattern = self.rows != 0
-        counts, places = (pattern @ np.column_stack([np.ones(self.size), np.arange(self.size)])).T
-        return np.where(counts == 1, places, -1).astype(np.intp)
+        is_dense = isinstance(pattern, np.ndarray) and self.size
+        places = pattern.argmax(axis=1) if is_dense else pattern @ np.arange(self.size)
+        return np.where(pattern.sum(axis=1, dtype=np.int32) == 1, places, -1).astype(np.intp)
 
     @cached_property
     def scaled(self) -> Scaled:
         rows, columns = balance(self.magnitudes, abs(self.constants))
         return Scaled(rescale(self.rows, rows, columns), self.constants * rows, rows, columns)
-
-    @cached_property
-    def split(self) -> SplitRows:
-        """The scaled rows, which must be dense."""
-        return SplitRows(self.scaled.rows, self.lone)
 
     def literal(self, poll: Poll) -> tuple[ExactArray, ExactArray]:
         """`rows` and `constants`, from the caller's own numbers at their exact values."""
