@@ -48,6 +48,20 @@ def test_each_kind_of_violation_counts(z):
     assert problem(M, q, **bounds).residual([1, 0]) == 0
 
 
+@pytest.mark.parametrize("upper", [np.inf, 0.5])
+def test_no_row_is_skipped(upper):
+    n, rng = 150, np.random.default_rng(0)
+    M, z = line(n) + sp.identity(n), np.clip(rng.standard_normal(n), 0, upper)
+    q = rng.random(n) * ((z == 0) * 100 - (z == upper)) - M @ z
+    assert problem(M, q, upper=upper).residual(z) < 1e-14
+    for i in range(n):
+        wrong = q.copy()
+        wrong[i] = -(M @ z)[i] + (1e-4 if z[i] == upper else -1e-4)
+        found = problem(M, wrong, upper=upper).residual(z)
+        assert found > 1e-6
+        assert found == pytest.approx(lcpkit.LCP(M.toarray(), wrong, upper=upper).residual(z))
+
+
 def test_a_vertical_point_needs_a_zero_in_each_block():
     vertical = lcpkit.VerticalLCP(sp.csr_array([[1.0], [2.0]]), [-1, -4], [2])
     assert vertical.residual([2]) == 0

@@ -1,6 +1,5 @@
 """The formulas of `verdict.pxd`, applied to a sparse matrix."""
 
-from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs
 from libc.string cimport memset
 
@@ -13,10 +12,21 @@ from lcpkit._kernels.verdict cimport (
 import numpy as np
 
 
-cdef extern from "sparse/band_loops.h" nogil:
+cdef extern from "sparse/check_loops.h" nogil:
     void evaluate_bands "lcpkit_evaluate_bands"(
         Py_ssize_t n, const double* bands, const double* z, const double* q, const double* scale,
         double* w, double* size) noexcept
+    bint keep_load "lcpkit_keep_load"(
+        Py_ssize_t count, const double* q, const double* w, const double* size, const double* scale,
+        const double* z, const double* lower, const double* upper, double load) noexcept
+    bint is_harmless "lcpkit_is_harmless"(double w, double size, double above, double below,
+                                          double load, double worst) noexcept
+    bint are_harmless "lcpkit_are_harmless"(
+        Py_ssize_t count, const double* w, const double* size, const double* scale, const double* z,
+        const double* lower, const double* upper, double load, double worst) noexcept
+
+cdef enum:
+    STRETCH = 64  # rows that one vectorised test may let pass
 
 
 cdef struct Point:
@@ -77,14 +87,30 @@ cdef inline double raised_load(const Csr* a, const Point* p, Py_ssize_t j,
     return load
 
 
+cdef inline bint has_stretches(const Csr* a, const Point* p) noexcept nogil:
+    return a.starts == NULL and p.labels == NULL and p.row_scale != NULL
+
+
+cdef double single_load(Csr a, Point p) noexcept nogil:
+    cdef Py_ssize_t i, j, k, stop, stretches = (a.n + STRETCH - 1) // STRETCH
+    cdef double load = 0
+    for k in range(stretches):  # a sample first, or a rising q would let no stretch pass
+        load = raised_load(&a, &p, k * STRETCH, load)
+    for k in range(stretches):
+        i, stop = k * STRETCH, min((k + 1) * STRETCH, a.n)
+        if not (has_stretches(&a, &p) and keep_load(stop - i, p.q + i, p.w + i, p.size + i,
+                                                    p.row_scale + i, p.z + i, p.lower + i,
+                                                    p.upper + i, load)):
+            for j in range(i, stop):
+                load = raised_load(&a, &p, j, load)
+    return load
+
+
 cdef void find_loads(Csr a, Point p, Py_ssize_t count) noexcept nogil:
     cdef Py_ssize_t j, label
-    cdef double largest = 0
     cdef bint unloaded = False
     if p.labels == NULL:
-        for j in range(a.n):
-            largest = raised_load(&a, &p, j, largest)
-        p.load[0] = largest
+        p.load[0] = single_load(a, p)
     else:
         for j in range(a.n):
             p.load[p.labels[j]] = raised_load(&a, &p, j, p.load[p.labels[j]])
@@ -100,21 +126,20 @@ cdef void find_loads(Csr a, Point p, Py_ssize_t count) noexcept nogil:
             p.load[label] = fabs(p.load[label])
 
 
-cdef inline bint is_harmless(double excess, double size, double load, double worst) noexcept nogil:
-    """Whether `row_residual` is sure to be at most `worst`; it spares most rows two divisions."""
-    return (excess <= worst * size and size < 1e12 * load
-            and excess <= worst * load + 4 * DBL_EPSILON * size)
-
-
 cdef Verdict judge_square(Csr a, Point p) noexcept nogil:
     cdef Verdict verdict = Verdict(0, 0)
-    cdef Py_ssize_t j
+    cdef Py_ssize_t j = -1
     cdef double value, scale, above, below, load
-    for j in range(a.n):
+    while j + 1 < a.n:
+        j += 1
+        if j % STRETCH == 0 and has_stretches(&a, &p) and are_harmless(
+                min(a.n - j, <Py_ssize_t>STRETCH), p.w + j, p.size + j, p.row_scale + j, p.z + j,
+                p.lower + j, p.upper + j, p.load[0], verdict.residual):
+            j += STRETCH - 1
+            continue
         value, load = p.w[j] * scale_at(p.row_scale, j), p.load[label_at(&p, j)]
         above, below = p.z[j] - p.lower[j], p.upper[j] - p.z[j]
-        if above >= 0 and below > 0 and is_harmless(fabs(value) if above > 0 else -value,
-                                                    p.size[j], load, verdict.residual):
+        if is_harmless(value, p.size[j], above, below, load, verdict.residual):
             continue
         if not fabs(p.z[j]) < INFINITY:
             return Verdict(INFINITY, INFINITY)
