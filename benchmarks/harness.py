@@ -21,7 +21,7 @@ from typing import Any, NamedTuple
 Clock = Callable[[], float]
 
 SAMPLE_SECONDS = 0.01  # quicker calls are looped until a sample lasts this long
-RACE_SECONDS = 1.0  # rounds go on for about this long
+RACE_SECONDS = 5.0  # rounds go on for about this long, so that all see a calm spell
 ONCE_SECONDS = 3.0  # a peer slower than this is not run again
 LEAST_ROUNDS = 3
 MEGABYTE = 1e6

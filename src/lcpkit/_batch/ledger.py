@@ -47,7 +47,8 @@ class Ledger:
 
     def __init__(self, count: int, size: int) -> None:
         require_memory(count * (16 * size + 26), f"the results of {count:,} problems")
-        self.z, self.w = np.empty((count, size)), np.empty((count, size))
+        # One allocation is sooner large enough for huge pages, which spare most page faults.
+        self.z, self.w = np.empty((2, count, size))
         self.certificate = np.empty((count, size))  # only the rows of infeasible problems are set
         self.residual = np.empty(count)
         self.iterations = np.empty(count, dtype=np.int64)
