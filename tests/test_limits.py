@@ -136,3 +136,8 @@ def test_without_q_a_warm_start_leaves_no_rounding_error(method):
     solver = lcpkit.Solver(M, method=method)
     solver.solve(-M[0])
     assert not solver.solve(q).z.any() and not lcpkit.solve(M, q, method=method).z.any()
+
+
+def test_the_interior_point_method_stays_at_an_origin_that_solves():
+    M, bounds = [[0, 0, 0], [-1, 1, 0], [0, 0, 0]], {"lower": [0, -1, 2], "upper": [np.inf, 2, 5]}
+    assert lcpkit.solve(M, [0, 0, 0], method="interior_point", **bounds).z.tolist() == [0, 0, 2]

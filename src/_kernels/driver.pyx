@@ -136,7 +136,8 @@ cdef bint is_homogeneous(const Workspace* ws) noexcept nogil:
 
 cdef Outcome from_guess(Workspace* ws, Method method, const double* guess) noexcept nogil:
     reset(ws, method)
-    if is_homogeneous(ws):  # at any other z, a rounding error in w would be all there is
+    # Without a load, a rounding error in w would be all there is at any z but the origin.
+    if is_homogeneous(ws) or (method == INTERIOR_POINT and guess == NULL):
         start_cold(ws)
         if verify(ws):
             return SOLVED
