@@ -23,9 +23,10 @@ kernels = {
     'cottle_dantzig.pxd', 'cottle_dantzig.pyx', 'driver.pxd', 'driver.pyx',
     'farkas.pxd', 'farkas.pyx', 'feasibility.pxd', 'feasibility.pyx',
     'gauss_seidel.pxd', 'gauss_seidel.pyx', 'interior_point.pxd', 'interior_point.pyx',
-    'lemke.pxd', 'lemke.pyx', 'murty.pxd', 'murty.pyx', 'noise.pxd', 'noise.pyx',
-    'parametric.pyi', 'parametric.pyx', 'point.pxd', 'refinement.pxd', 'refinement.pyx',
-    'tableau.pxd', 'tableau.pyx', 'workspace.pxd', 'workspace.pyx',
+    'lemke.pxd', 'lemke.pyx', 'methods.pxd', 'methods.pyi', 'methods.pyx', 'murty.pxd', 'murty.pyx',
+    'noise.pxd', 'noise.pyx', 'parametric.pyi', 'parametric.pyx', 'point.pxd',
+    'refinement.pxd', 'refinement.pyx', 'tableau.pxd', 'tableau.pyx',
+    'workspace.pxd', 'workspace.pyx',
   ],
   'lanes': [
     'avx2.pxd', 'avx2.pyx', 'avx512.pxd', 'avx512.pyx', 'portable.pxd', 'portable.pyx',

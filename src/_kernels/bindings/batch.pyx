@@ -19,7 +19,7 @@ from lcpkit._kernels.pivoting.workspace cimport (
 
 import numpy as np
 
-from lcpkit._kernels.bindings.report import METHODS
+from lcpkit._kernels.pivoting.methods import METHODS
 
 cdef object NOTHING = np.zeros(1)  # gives an empty array an address
 

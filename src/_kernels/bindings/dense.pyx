@@ -10,12 +10,12 @@ from lcpkit._kernels.common.constants cimport SINGLE_PRECISION
 from lcpkit._kernels.common.vector cimport fill, largest
 from lcpkit._kernels.linalg.scaling cimport Given, load_problem
 from lcpkit._kernels.pivoting.driver cimport run, solve_if_small
+from lcpkit._kernels.pivoting.methods cimport ANY_MATRIX, has_trait
 from lcpkit._kernels.pivoting.workspace cimport (
-    AUTO, COTTLE_DANTZIG, RUNNING, SOLVED, DenseSettings, ExitFlag, Method, Workspace, create,
-    destroy, load_matrix)
+    AUTO, RUNNING, SOLVED, DenseSettings, ExitFlag, Method, Workspace, create, destroy, load_matrix)
 from lcpkit._kernels.sparse.pattern cimport ALWAYS_DENSE, is_full
 
-from lcpkit._kernels.bindings.report import METHODS
+from lcpkit._kernels.pivoting.methods import METHODS
 
 cnp.import_array()
 
@@ -23,6 +23,8 @@ cdef enum:
     SURE_TO_FIT = 4000  # unknowns; for more, Python first asks whether there is memory
 
 cdef dict method_codes = {name: code for code, name in enumerate(METHODS)}
+cdef dict plain_codes = {
+    name: code for name, code in method_codes.items() if has_trait(code, ANY_MATRIX)}
 
 
 cdef inline bint holds_contiguous_doubles(object value, int dimensions) noexcept:
@@ -126,8 +128,8 @@ def solve_clean(M, q, lower, upper, method, warm_start, tol):
     cdef Py_ssize_t n = cnp.PyArray_DIM(M, 0)
     cdef const double* constants = vector_data(q, n)
     cdef const double* guess = NULL
-    cdef int code = method_codes.get(method, COTTLE_DANTZIG + 1)
-    if constants == NULL or cnp.PyArray_DIM(M, 1) != n or code > COTTLE_DANTZIG or n > SURE_TO_FIT:
+    cdef Method code = plain_codes.get(method, -1)
+    if constants == NULL or cnp.PyArray_DIM(M, 1) != n or code < 0 or n > SURE_TO_FIT:
         return None
     if warm_start is not None:
         guess = vector_data((<Solution>warm_start).z if type(warm_start) is Solution
@@ -139,19 +141,19 @@ def solve_clean(M, q, lower, upper, method, warm_start, tol):
     if ws == NULL:
         return None
     cdef const double* entries = <double*>cnp.PyArray_DATA(M)
-    if code == AUTO and n > ALWAYS_DENSE and not is_full(entries, n, ws.last.z):
+    if code == AUTO and n > ALWAYS_DENSE and not is_full(entries, n, ws.spelt_lower):
         destroy(ws)
         return None
-    # Only `resume` has other uses for these two.
     cdef Given given = Given(entries, cnp.PyArray_IS_C_CONTIGUOUS(M), constants,
-                             bound_data(lower, n, ws.last.z), bound_data(upper, n, ws.last.side))
+                             bound_data(lower, n, ws.spelt_lower),
+                             bound_data(upper, n, ws.spelt_upper))
     cdef ExitFlag outcome = RUNNING
     ws.settings.tol, ws.settings.precision = tol, precision
     start_clock(&ws.clock, INFINITY, True)
     try:
         with nogil:
             if given.lower != NULL and given.upper != NULL:
-                outcome = solve_given(ws, &given, <Method>code, guess)
+                outcome = solve_given(ws, &given, code, guess)
         raise_interrupt(&ws.clock)
         return None if outcome == RUNNING else report(ws, outcome)
     finally:

@@ -9,9 +9,10 @@ from lcpkit._kernels.common.clock cimport start_clock
 from lcpkit._kernels.common.vector cimport copy, largest, padded
 from lcpkit._kernels.linalg.scaling cimport load_problem
 from lcpkit._kernels.pivoting.driver cimport final_residual, remember, resume
+from lcpkit._kernels.pivoting.methods cimport SWEEPS, has_trait
 from lcpkit._kernels.pivoting.workspace cimport (
-    EXHAUSTED, GAUSS_SEIDEL, MAX_ITER, RUNNING, TIME_LIMIT, ExitFlag, Method, Workspace, create,
-    destroy, load_matrix)
+    EXHAUSTED, MAX_ITER, RUNNING, TIME_LIMIT, ExitFlag, Method, Workspace, create, destroy,
+    load_matrix)
 
 
 cdef extern from "pythread.h" nogil:  # Python's portable mutex, which needs no GIL
@@ -97,7 +98,7 @@ cdef inline ExitFlag take_step(Handle* handle, Method method, bint poll_signals)
         handle.outcome = resume(ws, method)
         handle.residual = final_residual(ws)
     # Sweeps that were cut short are worth going on from, unlike half a path of pivots.
-    if method == GAUSS_SEIDEL and handle.outcome in (MAX_ITER, TIME_LIMIT, EXHAUSTED):
+    if handle.outcome in (MAX_ITER, TIME_LIMIT, EXHAUSTED) and has_trait(method, SWEEPS):
         remember(ws, ws.answer.z, ws.answer.w)
     return handle.outcome
 

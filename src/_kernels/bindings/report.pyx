@@ -10,6 +10,7 @@ from lcpkit._kernels.bindings.solution import INFEASIBLE_MESSAGE, SOLVED_MESSAGE
 from lcpkit._kernels.common.status import (
     DEFAULT_LIMIT_MESSAGE, INACCURATE_MESSAGE, MAX_ITER_MESSAGE, TIME_LIMIT_MESSAGE, Status)
 from lcpkit._kernels.common.verdict import thin_margin_note
+from lcpkit._kernels.pivoting.methods import METHODS
 
 cnp.import_array()
 
@@ -17,9 +18,8 @@ CONTRADICTORY_MESSAGE = (
     "The constraints contradict each other to within the precision of the data, so only a huge z "
     "made of its errors could solve them. Build the data in float64 for a certificate.")
 
-# In the order of the enums in workspace.pxd.
-cdef tuple methods = ("auto", "lemke", "block_pivot", "murty", "cottle_dantzig", "mohan",
-                      "chandrasekaran", "gauss_seidel", "interior_point")
+cdef tuple methods = METHODS
+# In the order of `ExitFlag`.
 cdef tuple verdicts = (
     None,
     (Status.SOLVED, SOLVED_MESSAGE),
@@ -35,7 +35,7 @@ cdef tuple verdicts = (
     (Status.INCONCLUSIVE, INACCURATE_MESSAGE),
     (Status.INCONCLUSIVE, CONTRADICTORY_MESSAGE),
 )
-METHODS, VERDICTS = methods, verdicts
+VERDICTS = verdicts
 
 
 cdef object frozen_copy(const double* values, Py_ssize_t length):

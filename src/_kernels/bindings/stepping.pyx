@@ -11,7 +11,7 @@ from lcpkit._kernels.common.vector cimport copy, fill
 from lcpkit._kernels.pivoting.driver cimport remember
 from lcpkit._kernels.pivoting.workspace cimport RUNNING, ExitFlag, Method
 
-from lcpkit._kernels.bindings.report import METHODS
+from lcpkit._kernels.pivoting.methods import METHODS
 
 cnp.import_array()
 
@@ -82,6 +82,7 @@ cdef class Stepper:
         if not (holds_doubles(matrix, 2) and cnp.PyArray_ISONESEGMENT(matrix)
                 and cnp.PyArray_DIM(matrix, 0) == n == cnp.PyArray_DIM(matrix, 1)):
             return False
+        # A memoryview would add a seventh to a small step with a new matrix.
         cdef const double* entries = <double*>cnp.PyArray_DATA(matrix)
         cdef bint loaded, by_rows = cnp.PyArray_IS_C_CONTIGUOUS(matrix)
         self.enter()

@@ -31,13 +31,16 @@ cdef enum:
     MOST_COVERING_VECTORS = 48
 
 
+cdef struct Stage:
+    bint applies
+    ExitFlag (*method)(Workspace* ws) noexcept nogil
+    Method reported_as
+    double budget       # iterations; of each path, where a stage follows several
+
+
 cdef inline void begin(Workspace* ws, Method method, double iterations) noexcept nogil:
     ws.method = method
     allow(ws, iterations)
-
-
-cdef inline double path_length(const Workspace* ws) noexcept nogil:
-    return 20 * ws.m + 2e7 / (<double>ws.m * ws.n + 1000)
 
 
 cdef bint is_over(Workspace* ws, ExitFlag outcome) noexcept nogil:
@@ -65,28 +68,25 @@ cdef ExitFlag pivot_in_blocks(Workspace* ws, bint warm) noexcept nogil:
 
 cdef ExitFlag take_proximal_steps(Workspace* ws) noexcept nogil:
     start_at(ws, ws.start, False)
-    begin(ws, BLOCK_PIVOT, 250)
     return proximal_pivot(ws, FIRST_SHIFT)
 
 
-cdef ExitFlag follow_first_path(Workspace* ws, bint warm, double length) noexcept nogil:
-    cdef ExitFlag outcome
-    if warm:
-        start_at(ws, ws.start, True)
-        begin(ws, LEMKE, 20 + ws.m)
-        outcome = warm_lemke(ws)
-        if is_over(ws, outcome):
-            return outcome
-    begin(ws, LEMKE, length)
+cdef ExitFlag follow_warm_path(Workspace* ws) noexcept nogil:
+    start_at(ws, ws.start, True)
+    return warm_lemke(ws)
+
+
+cdef ExitFlag follow_first_path(Workspace* ws) noexcept nogil:
     return sharpen(ws, lemke(ws, NULL, False))
 
 
 cdef ExitFlag follow_game_paths(Workspace* ws) noexcept nogil:
     """Their lengths differ hugely from label to label, so none is followed for long."""
     cdef Py_ssize_t label
+    cdef double length = ws.budget - ws.iterations
     cdef ExitFlag outcome = RUNNING
     for label in range(ws.n):
-        begin(ws, LEMKE, 20 + ws.n + 10 * label)
+        allow(ws, length + 10 * label)
         outcome = lemke_howson(ws, label)
         if outcome == RUNNING or is_over(ws, outcome):
             break
@@ -97,13 +97,13 @@ cdef ExitFlag follow_other_paths(Workspace* ws) noexcept nogil:
     """Where paths end soon on rays, each is a cheap ticket in a lottery, so many are tried."""
     cdef Py_ssize_t i, attempt
     cdef double* covering = ws.path.covering
-    cdef double spread, last = ws.iterations + 2 * path_length(ws)
+    cdef double spread, length = ws.budget - ws.iterations, last = ws.iterations + 2 * length
     cdef ExitFlag outcome = RUNNING
     for attempt in range(3 if has_solution(ws) else MOST_COVERING_VECTORS):
         for i in range(ws.m):
             spread = (mixed(i, attempt) % 4096) / 4096.0
             covering[i] = 0.05 + spread if attempt % 2 == 0 else 1e-3 ** spread
-        begin(ws, LEMKE, path_length(ws))
+        allow(ws, length)
         outcome = lemke(ws, covering, False)
         if is_over(ws, outcome) or ws.iterations + attempt * ws.active.rank > last:
             break
@@ -115,7 +115,6 @@ cdef ExitFlag try_other_units(Workspace* ws) noexcept nogil:
     copy(ws.n, ws.answer.z, ws.start)
     rescale(&ws.scaling, True)
     ws.active.has_inverse = False
-    begin(ws, LEMKE, path_length(ws))
     cdef ExitFlag outcome = lemke(ws, NULL, False)
     copy(ws.n, ws.answer.z, ws.blocks.centre)
     rescale(&ws.scaling, False)  # in which every verdict is reached
@@ -126,29 +125,32 @@ cdef ExitFlag try_other_units(Workspace* ws) noexcept nogil:
     return INACCURATE if outcome == SOLVED else outcome
 
 
-cdef ExitFlag try_in_turn(Workspace* ws, bint warm) noexcept nogil:
+cdef ExitFlag go_through_stages(Workspace* ws, bint warm) noexcept nogil:
+    cdef Py_ssize_t k
     cdef ExitFlag outcome = RUNNING
+    cdef double path_length = 20 * ws.m + 2e7 / (<double>ws.m * ws.n + 1000)
     # Redundant contacts: proximal steps win on large ones, and where rounding derails a path.
     cdef bint contact_like = ws.n > SMALL and has_positive_diagonal(ws)
-    if contact_like and ws.n <= LARGE:
-        outcome = follow_first_path(ws, warm, 20 + 1.2 * ws.m)
-    if contact_like and not is_over(ws, outcome):
-        outcome = take_proximal_steps(ws)
-    if not is_over(ws, outcome):
-        outcome = follow_first_path(ws, warm, path_length(ws))
-    if not is_over(ws, outcome):
-        outcome = follow_game_paths(ws)
-    if not is_over(ws, outcome):
-        outcome = seek_refutation(ws)
-    if not is_over(ws, outcome) and not ws.lcp.vertical:
-        begin(ws, INTERIOR_POINT, 80)
-        outcome = interior_point(ws)
-    if not is_over(ws, outcome) and not contact_like:
-        outcome = take_proximal_steps(ws)
-    if not is_over(ws, outcome):
-        outcome = try_other_units(ws)
-    if not is_over(ws, outcome):
-        outcome = follow_other_paths(ws)
+    cdef bint short_path = contact_like and ws.n <= LARGE
+    cdef Stage[11] stages = [
+        Stage(short_path and warm, follow_warm_path, LEMKE, 20 + ws.m),
+        Stage(short_path, follow_first_path, LEMKE, 20 + 1.2 * ws.m),
+        Stage(contact_like, take_proximal_steps, BLOCK_PIVOT, 250),
+        Stage(warm, follow_warm_path, LEMKE, 20 + ws.m),
+        Stage(True, follow_first_path, LEMKE, path_length),
+        Stage(True, follow_game_paths, LEMKE, 20 + ws.n),
+        Stage(True, seek_refutation, LEMKE, 0),  # its pivots are not counted
+        Stage(not ws.lcp.vertical, interior_point, INTERIOR_POINT, 80),
+        Stage(not contact_like, take_proximal_steps, BLOCK_PIVOT, 250),
+        Stage(True, try_other_units, LEMKE, path_length),
+        Stage(True, follow_other_paths, LEMKE, path_length),
+    ]
+    for k in range(sizeof(stages) // sizeof(Stage)):
+        if stages[k].applies:
+            begin(ws, stages[k].reported_as, stages[k].budget)
+            outcome = stages[k].method(ws)
+            if is_over(ws, outcome):
+                break
     return outcome
 
 
@@ -162,7 +164,7 @@ cdef ExitFlag solve_noisy(Workspace* ws, bint warm) noexcept nogil:
         outcome = seek_refutation(ws)
         start_cold(ws)
     else:
-        outcome = try_in_turn(ws, warm)
+        outcome = RUNNING if is_over(ws, RUNNING) else go_through_stages(ws, warm)
     return CONTRADICTORY if moderate == CONTRADICTORY and not is_final(outcome) else outcome
 
 
@@ -171,7 +173,7 @@ cdef ExitFlag solve_auto(Workspace* ws, bint warm) noexcept nogil:
     cdef ExitFlag outcome = pivot_in_blocks(ws, warm)
     cdef bint is_noisy = noise_of(ws) and has_positive_diagonal(ws)
     if not is_over(ws, outcome) or (is_noisy and not is_final(outcome) and ws.answer.huge):
-        outcome = solve_noisy(ws, warm) if is_noisy else try_in_turn(ws, warm)
+        outcome = solve_noisy(ws, warm) if is_noisy else go_through_stages(ws, warm)
     if not is_final(outcome) and has_solution(ws) and ws.answer.huge and ws.n > LARGE:
         return seek_refutation(ws)
     return INACCURATE if outcome == EXHAUSTED else outcome  # these budgets are not the caller's

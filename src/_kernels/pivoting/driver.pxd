@@ -6,7 +6,7 @@
 #     outcome = run(ws, method, guess)          or resume(ws, method)
 #
 # Afterwards ws.answer holds a checked point, and ws.certificate is set if outcome is INFEASIBLE.
-# Nothing is allocated. A method must fit its matrix: see _methods/dense.py.
+# Nothing is allocated. A method must fit its matrix: see _forms/demands.py.
 #
 # `auto` first tries `solve_if_small`, which needs nothing loaded; `resume` does that itself.
 

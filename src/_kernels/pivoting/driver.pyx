@@ -1,111 +1,18 @@
 """Run one dense method from a cold start, a guess or the last basis, and reach its verdict."""
 
-from libc.math cimport INFINITY
-from libc.stdint cimport int64_t
-
 from lcpkit._kernels.common.bits cimport inverse
-from lcpkit._kernels.common.constants cimport FIRST_SHIFT
-from lcpkit._kernels.common.vector cimport clip, copy, largest
+from lcpkit._kernels.common.vector cimport clip, copy
 from lcpkit._kernels.lanes.problems cimport Problems, Stacked, is_small
 from lcpkit._kernels.lanes.small cimport solve_small
-from lcpkit._kernels.linalg.basis cimport install
 from lcpkit._kernels.linalg.scaling cimport Given, drop_far_bounds, load_problem
 from lcpkit._kernels.pivoting.auto cimport repair_basis, solve_auto
-from lcpkit._kernels.pivoting.block_pivot cimport block_pivot, proximal_pivot
-from lcpkit._kernels.pivoting.chandrasekaran cimport chandrasekaran
 from lcpkit._kernels.pivoting.check cimport (
     forget_answer, has_solution, measure_answer, precision_of, verify, verify_given)
-from lcpkit._kernels.pivoting.cottle_dantzig cimport cottle_dantzig
-from lcpkit._kernels.pivoting.feasibility cimport seek_refutation
-from lcpkit._kernels.pivoting.gauss_seidel cimport gauss_seidel
-from lcpkit._kernels.pivoting.interior_point cimport interior_point
-from lcpkit._kernels.pivoting.lemke cimport lemke, sharpen, warm_lemke
-from lcpkit._kernels.pivoting.murty cimport murty
+from lcpkit._kernels.pivoting.methods cimport FINDS_LEAST, OWN_START, SWEEPS, has_trait, run_named
 from lcpkit._kernels.pivoting.noise cimport review_refutation, seek_moderate_point
 from lcpkit._kernels.pivoting.point cimport start_at, start_cold
 from lcpkit._kernels.pivoting.workspace cimport (
-    AUTO, BLOCK_PIVOT, CHANDRASEKARAN, COTTLE_DANTZIG, EXHAUSTED, GAUSS_SEIDEL, INACCURATE,
-    INFEASIBLE, INTERIOR_POINT, LEMKE, MOHAN, MURTY, RUNNING, SINGULAR, SOLVED, allow, is_final)
-
-
-cdef const double* scaled_covering(Workspace* ws, bint in_callers_units) noexcept nogil:
-    cdef Py_ssize_t i
-    cdef double* covering = ws.path.covering
-    if ws.settings.covering == NULL and not in_callers_units:
-        return NULL
-    for i in range(ws.m):
-        covering[i] = ws.scaling.rows[i] / ws.scaling.rows[0]
-        if ws.settings.covering != NULL:
-            covering[i] *= ws.settings.covering[i] / ws.settings.covering[0]
-    cdef double peak = largest(ws.m, covering)
-    for i in range(ws.m):
-        covering[i] = max(covering[i] / peak, 1e-150) if peak < INFINITY else 1
-    return covering
-
-
-cdef double default_limit(const Workspace* ws, Method method) noexcept nogil:
-    """Far more than any method needs on its own class, but seconds rather than years."""
-    cdef double entries = <double>ws.m * ws.n
-    if ws.settings.max_iter >= 0:
-        return ws.settings.max_iter + 1.0
-    if method == INTERIOR_POINT:
-        return 200
-    if method == BLOCK_PIVOT:
-        return 200 + ws.m + 1e9 / (entries * ws.n + 1000)
-    return 1000 + 30 * ws.m + 1e9 / (entries + 1000)
-
-
-cdef ExitFlag guarded_block_pivot(Workspace* ws) noexcept nogil:
-    """Proximal steps get past singular blocks, and cut short the guard's long detours."""
-    cdef int64_t budget = ws.budget
-    allow(ws, 50)
-    cdef ExitFlag proximal, outcome = block_pivot(ws, False)
-    ws.budget = budget
-    if outcome != SINGULAR and outcome != EXHAUSTED:
-        return outcome
-    start_at(ws, ws.start, False)
-    proximal = proximal_pivot(ws, FIRST_SHIFT)
-    if is_final(proximal) or outcome == SINGULAR:
-        return proximal if is_final(proximal) else SINGULAR
-    start_at(ws, ws.start, False)
-    allow(ws, budget)
-    return block_pivot(ws, False)
-
-
-cdef ExitFlag run_alone(Workspace* ws, Method method, bint warm) noexcept nogil:
-    if method == LEMKE:
-        return warm_lemke(ws) if warm else lemke(ws, scaled_covering(ws, False), False)
-    if method == MOHAN:
-        return lemke(ws, scaled_covering(ws, True), True)
-    if method == CHANDRASEKARAN:
-        return chandrasekaran(ws)
-    if method == MURTY:
-        install(&ws.basis)
-        return murty(ws)
-    if method == COTTLE_DANTZIG:
-        return cottle_dantzig(ws)
-    if method == GAUSS_SEIDEL:
-        return gauss_seidel(ws)
-    if method == INTERIOR_POINT:
-        return interior_point(ws)
-    return guarded_block_pivot(ws)
-
-
-cdef ExitFlag run_named(Workspace* ws, Method method, bint warm) noexcept nogil:
-    allow(ws, default_limit(ws, method))
-    cdef ExitFlag proof, outcome = run_alone(ws, method, warm)
-    if method not in (BLOCK_PIVOT, GAUSS_SEIDEL, INTERIOR_POINT):
-        outcome = sharpen(ws, outcome)
-    if is_final(outcome) or method == GAUSS_SEIDEL or verify(ws):
-        return outcome
-    if warm and method not in (MOHAN, CHANDRASEKARAN, INTERIOR_POINT) and not has_solution(ws):
-        start_cold(ws)
-        copy(ws.n, ws.z, ws.start)
-        return run_named(ws, method, False)
-    if method in (BLOCK_PIVOT, MURTY) and not has_solution(ws):
-        return outcome  # these stop anywhere; the others stop where infeasibility is likely
-    proof = seek_refutation(ws)
-    return outcome if proof == RUNNING else proof
+    AUTO, BLOCK_PIVOT, INACCURATE, INFEASIBLE, RUNNING, SOLVED, is_final)
 
 
 cdef inline void reset(Workspace* ws, Method method) noexcept nogil:
@@ -156,16 +63,16 @@ cdef bint is_homogeneous(const Workspace* ws) noexcept nogil:
 cdef ExitFlag from_guess(Workspace* ws, Method method, const double* guess) noexcept nogil:
     reset(ws, method)
     # Without a load, a rounding error in w would be all there is at any z but the origin.
-    if is_homogeneous(ws) or (method == INTERIOR_POINT and guess == NULL):
+    if is_homogeneous(ws) or (guess == NULL and has_trait(method, OWN_START)):
         start_cold(ws)
         if verify(ws):
             return SOLVED
-    if guess == NULL or method in (MOHAN, CHANDRASEKARAN):  # a guess is no least element
+    if guess == NULL or has_trait(method, FINDS_LEAST):  # a guess is no least element
         start_cold(ws)
         return proceed(ws, method, False)
     if verify_given(ws, guess) or (has_solution(ws) and not ws.answer.huge):
         return SOLVED
-    start_at(ws, ws.z, method != GAUSS_SEIDEL)
+    start_at(ws, ws.z, not has_trait(method, SWEEPS))
     return proceed(ws, method, True)
 
 
@@ -199,7 +106,7 @@ cdef void recall(Workspace* ws) noexcept nogil:
 
 cdef ExitFlag from_memory(Workspace* ws, Method method, const double* unused) noexcept nogil:
     cdef ExitFlag outcome = RUNNING
-    if not ws.last.is_known or method in (MOHAN, CHANDRASEKARAN) or is_homogeneous(ws):
+    if not ws.last.is_known or has_trait(method, FINDS_LEAST) or is_homogeneous(ws):
         ws.last.is_steady = True
         return from_guess(ws, method, NULL)
     reset(ws, method)
@@ -222,7 +129,7 @@ cdef ExitFlag nearest_first(Workspace* ws, Start start, Method method,
                             const double* guess) noexcept nogil:
     """Try without bounds far above the load first: q would drown in any z that rests on one."""
     ws.iterations, ws.last.on_inverse = 0, False
-    if not ws.scaling.has_far_bounds or method in (MOHAN, CHANDRASEKARAN, GAUSS_SEIDEL):
+    if not ws.scaling.has_far_bounds or has_trait(method, FINDS_LEAST | SWEEPS):
         return start(ws, method, guess)
     cdef Given given = ws.scaling.given
     drop_far_bounds(&ws.scaling)

@@ -12,9 +12,10 @@ from lcpkit._kernels.linalg.problem cimport ScaledLCP
 from lcpkit._kernels.linalg.scaling cimport Scaling, scale_given
 
 
-cdef enum Method:
-    AUTO, LEMKE, BLOCK_PIVOT, MURTY, COTTLE_DANTZIG, MOHAN, CHANDRASEKARAN, GAUSS_SEIDEL
-    INTERIOR_POINT
+ctypedef int Method  # a row of the table in methods.pyx
+
+cdef enum:
+    AUTO, LEMKE, BLOCK_PIVOT, MURTY, INTERIOR_POINT  # its first rows, which `auto` reports
 
 
 cdef enum ExitFlag:
@@ -117,6 +118,8 @@ cdef struct Workspace:
     BlockArrays blocks
     PathArrays path
     FarkasArrays farkas
+    double* spelt_lower     # room for bounds that the caller gave as one number
+    double* spelt_upper
     double* lanes           # room for the method of lanes/path.pxi
     double* sweep_steps     # of Gauss-Seidel's z for a unit of each w
     double* interior        # the iterates of the interior-point method

@@ -30,6 +30,7 @@ cdef inline void lay_out(Workspace* ws, Arena* arena, Py_ssize_t m, Py_ssize_t n
     ws.farkas = FarkasArrays(floats(arena, m), floats(arena, n + 2), floats(arena, n),
                              floats(arena, n), floats(arena, m + n + 1), indices(arena, m + n + 1),
                              floats(arena, m), indices(arena, m), indices(arena, n))
+    ws.spelt_lower, ws.spelt_upper = floats(arena, n), floats(arena, n)
     ws.lanes, ws.sweep_steps = floats(arena, room_for(n, 1)), floats(arena, m)
     cdef Py_ssize_t square = n if m == n else 0  # the interior-point method takes no blocks
     ws.interior, ws.interior_sides = floats(arena, 48 * square), indices(arena, 2 * square)

@@ -7,12 +7,13 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from lcpkit._forms.demands import Needs
+from lcpkit._kernels.pivoting.methods import METHODS as DENSE
 
 
 class MethodRow(NamedTuple):
     """Where a method runs. Code is named as in an entry point, and imported on first use."""
 
-    dense: bool = False  # the dense kernels know it by this name
+    dense: bool = False  # filled in from the table in pivoting/methods.pyx
     sparse: str | None = None  # its stages on a sparse matrix
     vertical: bool = False  # either of those takes blocks of rows too
     operator: str | None = None  # its function for a matrix-free problem
@@ -28,34 +29,30 @@ class MethodRow(NamedTuple):
         return self.dense or self.sparse is not None or self.search
 
 
+# A dense method that takes any square problem, and no options, needs no row here.
 METHODS: dict[str, MethodRow] = {
     "auto": MethodRow(
-        dense=True,
         sparse="_policy.stages:AUTO",
         vertical=True,
         operator="_methods.matrix_free:auto",
         extended="_policy.extended.policy:auto",
         operator_options=("preconditioner",),
     ),
-    "lemke": MethodRow(dense=True, vertical=True, options=("covering_vector",)),
-    "block_pivot": MethodRow(dense=True, sparse="_policy.stages:BLOCK_PIVOT", vertical=True),
-    "murty": MethodRow(dense=True, vertical=True),
-    "cottle_dantzig": MethodRow(dense=True),
-    "mohan": MethodRow(
-        dense=True, needs=Needs.Z | Needs.LOWER_BOUNDS, options=("covering_vector",)
-    ),
+    "lemke": MethodRow(vertical=True, options=("covering_vector",)),
+    "block_pivot": MethodRow(sparse="_policy.stages:BLOCK_PIVOT", vertical=True),
+    "murty": MethodRow(vertical=True),
+    "mohan": MethodRow(needs=Needs.Z | Needs.LOWER_BOUNDS, options=("covering_vector",)),
     "chandrasekaran": MethodRow(
-        dense=True, sparse="_policy.stages:CHANDRASEKARAN", needs=Needs.Z | Needs.LOWER_BOUNDS
+        sparse="_policy.stages:CHANDRASEKARAN", needs=Needs.Z | Needs.LOWER_BOUNDS
     ),
     "tridiagonal": MethodRow(sparse="_policy.stages:TRIDIAGONAL", needs=Needs.TRIDIAGONAL),
     "multilevel": MethodRow(sparse="_policy.stages:MULTILEVEL", needs=Needs.Z | Needs.DIAGONAL),
     "gauss_seidel": MethodRow(
-        dense=True,
         sparse="_policy.stages:GAUSS_SEIDEL",
         needs=Needs.DIAGONAL_UNLESS_FIXED,
         options=("relaxation",),
     ),
-    "interior_point": MethodRow(dense=True, sparse="_policy.stages:INTERIOR_POINT"),
+    "interior_point": MethodRow(sparse="_policy.stages:INTERIOR_POINT"),
     "conjugate_gradient": MethodRow(
         operator="_methods.matrix_free:conjugate_gradient", operator_options=("preconditioner",)
     ),
@@ -67,6 +64,7 @@ METHODS: dict[str, MethodRow] = {
     ),
     "branch": MethodRow(search=True, vertical=True, extended="_policy.extended.policy:branch"),
 }
+METHODS |= {name: METHODS.get(name, MethodRow())._replace(dense=True) for name in DENSE}
 
 # For each kind of problem, its methods with the keys of their options.
 SQUARE = {name: row.options for name, row in METHODS.items() if row.takes_entries}

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from functools import partial
+import math
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -20,6 +21,8 @@ from lcpkit._methods.sparse.equations import DIRECT_SIZE, Equations, Means
 from lcpkit._methods.sparse.multilevel import coarse_start
 from lcpkit._methods.sparse.problem import ScaledProblem
 from lcpkit._methods.sparse.units import equilibrated
+from lcpkit._policy import table
+from lcpkit._policy.table import always, go_through
 
 _WARM_STEPS = 8  # after which a guess has proved worse than a coarse start
 _NEWTON_STEPS = 40  # about what the interior-point method would cost
@@ -49,13 +52,18 @@ class ScaledRun(Run[ScaledProblem]):
             whole.problem.structure,
             equations,
         )
-        self.start, self.has_pivoted = problem.origin(), False
+        self.start, self.has_pivoted, self.has_diverged = problem.origin(), False, False
         if whole.settings.guess is not None:
             x = problem.clip(whole.settings.guess / self._z_unit)
             # The load, or a bound that the guess rests on, must show in a product with it.
             resting = largest(x[(x == problem.lower) | (x == problem.upper)])
             if largest(x) < _WILD_GUESS * max(resting, 1):
                 self.start = x
+
+    @cached_property
+    def iterate(self) -> FloatArray:
+        """The point that sweeps and Newton's steps move."""
+        return self.start.copy()
 
     def pass_on(self, whole: Run[SurveyedSystem], x: FloatArray) -> bool:
         return whole.offer(x * self._z_unit + 0.0, copy=False)
@@ -69,6 +77,9 @@ class ScaledRun(Run[ScaledProblem]):
         if not whole.solved:
             self.pass_on(whole, self.best)
         return whole.decided
+
+
+Stage = table.Stage[ScaledRun]
 
 
 def try_guess(run: ScaledRun) -> bool:
@@ -109,42 +120,47 @@ def _is_far_reaching(structure: Structure) -> bool:
     return bool(np.median(margins) < DOMINANT)
 
 
-def _start_from_coarse_levels(run: ScaledRun, x: FloatArray) -> None:
+def _opening_sweeps(run: ScaledRun) -> bool:
+    solved, rate = newton.opening_sweeps(run, run.iterate)
+    run.has_diverged = not (rate < _DIVERGENT or run.structure.is_z)
+    return solved
+
+
+def _start_from_coarse_levels(run: ScaledRun) -> bool:
     equations = run.equations
-    if not equations.allows_multigrid():
-        return
-    start = coarse_start(run, run.structure.column_scale)
+    start = coarse_start(run, run.structure.column_scale) if equations.allows_multigrid() else None
     if start is not None:
-        run.method, x[:] = "multilevel", start
+        run.method, run.iterate[:] = "multilevel", start
         if equations.means is Means.SWEEPS:
             equations.means = Means.MULTIGRID
+    return False
 
 
-def _by_pivots(run: ScaledRun) -> bool:
+def _wants_coarse_start(run: ScaledRun) -> bool:
+    return run.settings.method != "auto" or (
+        not run.equations.is_direct(run) and _is_far_reaching(run.structure)
+    )
+
+
+def _newton(run: ScaledRun, steps: float = math.inf) -> bool:
+    return newton.newton(run, run.equations, run.iterate, steps=steps)
+
+
+def _plain_pivots(run: ScaledRun) -> bool:
     """Sweeps can keep undoing a pivot. Plain pivoting ends that, and may spare a factorisation."""
     iterative = not run.equations.is_direct(run)
     return iterative and pivot.block_pivot(run, run.equations, run.best, steps=_NEWTON_STEPS)
 
 
-def sweeps_and_newton(run: ScaledRun, x: FloatArray | None = None) -> bool:
-    """The fast way for a positive diagonal. It leaves its last iterate in x."""
-    structure, equations = run.structure, run.equations
-    x = run.start.copy() if x is None else x
-    if run.settings.method == "auto" or not structure.is_z:
-        solved, rate = newton.opening_sweeps(run, x)
-        if solved or not (rate < _DIVERGENT or structure.is_z):
-            return solved
-    run.method = "multilevel" if equations.means is Means.MULTIGRID else "block_pivot"
+def _newton_stages(run: ScaledRun) -> bool:
+    run.method = "multilevel" if run.equations.means is Means.MULTIGRID else "block_pivot"
     run.has_pivoted = True
-    if not structure.suits_multigrid:
-        return newton.newton(run, equations, x, steps=_NEWTON_STEPS) or _by_pivots(run)
-    if run.settings.guess is not None and newton.newton(run, equations, x, steps=_WARM_STEPS):
-        return True
-    if run.settings.method != "auto" or (
-        not equations.is_direct(run) and _is_far_reaching(structure)
-    ):
-        _start_from_coarse_levels(run, x)
-    return newton.newton(run, equations, x) or (not structure.is_z and _by_pivots(run))
+    return go_through(_ON_GRIDS if run.structure.suits_multigrid else _OFF_GRIDS, run)
+
+
+def sweeps_and_newton(run: ScaledRun) -> bool:
+    """The fast way for a positive diagonal."""
+    return go_through(_SWEEPS_AND_NEWTON, run)
 
 
 def _make_least(run: ScaledRun) -> bool:
@@ -156,18 +172,40 @@ def _make_least(run: ScaledRun) -> bool:
         raise
 
 
+def _least_by_newton(run: ScaledRun) -> bool:
+    return sweeps_and_newton(run) and (run.settings.guess is not None or _make_least(run))
+
+
+def _refute_last_basis(run: ScaledRun) -> bool:
+    x = run.iterate
+    basis = run.problem.basis_at(np.where(np.abs(x) < DIVERGED, x, DIVERGED))
+    return drift.refute_by_sweeps(run, basis) or least.refute_by_perron(run, basis)
+
+
+def _is_worth_sweeps(run: ScaledRun) -> bool:
+    return run.structure.has_positive_diagonal and run.problem.size > DIRECT_SIZE
+
+
 def least_element(run: ScaledRun) -> bool:
     """Go the fast way and prove afterwards that it led to the least element, or else climb."""
-    structure, x = run.structure, run.start.copy()
-    if structure.has_positive_diagonal:
-        # Newton's steps would meet the singular block of an infeasible problem, and factorise it.
-        if len(x) > DIRECT_SIZE and structure.may_drift and drift.refute_by_drift(run):
-            return True
-        if sweeps_and_newton(run, x):
-            if run.settings.guess is not None or _make_least(run):
-                return True
-        elif len(x) > DIRECT_SIZE:
-            basis = run.problem.basis_at(np.where(np.abs(x) < DIVERGED, x, DIVERGED))
-            if drift.refute_by_sweeps(run, basis) or least.refute_by_perron(run, basis):
-                return True
-    return least.chandrasekaran(run)
+    return go_through(_LEAST_ELEMENT, run)
+
+
+_SWEEPS_AND_NEWTON = (
+    Stage(lambda run: run.settings.method == "auto" or not run.structure.is_z, _opening_sweeps),
+    Stage(lambda run: not run.has_diverged, _newton_stages),
+)
+_OFF_GRIDS = (Stage(always, partial(_newton, steps=_NEWTON_STEPS)), Stage(always, _plain_pivots))
+_ON_GRIDS = (
+    Stage(lambda run: run.settings.guess is not None, partial(_newton, steps=_WARM_STEPS)),
+    Stage(_wants_coarse_start, _start_from_coarse_levels),
+    Stage(always, _newton),
+    Stage(lambda run: not run.structure.is_z, _plain_pivots),
+)
+_LEAST_ELEMENT = (
+    # Newton's steps would meet the singular block of an infeasible problem, and factorise it.
+    Stage(lambda run: _is_worth_sweeps(run) and run.structure.may_drift, drift.refute_by_drift),
+    Stage(lambda run: run.structure.has_positive_diagonal, _least_by_newton),
+    Stage(lambda run: _is_worth_sweeps(run) and not run.solved, _refute_last_basis),
+    Stage(always, least.chandrasekaran),
+)

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -23,9 +23,10 @@ from lcpkit._methods import dense
 from lcpkit._methods.sparse import conjugate, least, tridiagonal
 from lcpkit._methods.sparse.equations import Equations
 from lcpkit._methods.sparse.units import without_far_bounds
-from lcpkit._policy import accuracy, components, sparse, work
+from lcpkit._policy import accuracy, components, sparse, table, work
 from lcpkit._policy.methods import METHODS, load
 from lcpkit._policy.sparse import ScaledRun
+from lcpkit._policy.table import always
 
 _NO_VERDICT = (
     "No sparse method reached a verdict: M may be neither semidefinite, a P-matrix nor a "
@@ -57,14 +58,7 @@ class StagedRun(Run[SurveyedSystem]):
 
 
 Step: TypeAlias = Callable[[StagedRun], bool]
-
-
-class Stage(NamedTuple):
-    """A method returns True to end the run. One that has been tried is not tried again."""
-
-    when: Step
-    method: Step
-    budget: int | None = None  # iterations
+Stage = table.Stage[StagedRun]
 
 
 def solve(
@@ -86,12 +80,7 @@ def solve(
 
 
 def _go_through(stages: tuple[Stage, ...], run: StagedRun) -> None:
-    tried = set()
-    for when, method, budget in stages:
-        if (method, budget) not in tried and when(run):
-            tried.add((method, budget))
-            if method(run) if budget is None else run.limits.within(budget, partial(method, run)):
-                break
+    table.go_through(stages, run)
     # Without a diagonal a factor is dear, and is made only once there is a point to refine.
     if run.solved and _is_plain_equations(run) and not run.structure.has_positive_diagonal:
         _equations(run)
@@ -203,10 +192,6 @@ def _warn(run: StagedRun) -> bool:
     return False
 
 
-def _always(run: StagedRun) -> bool:
-    return True
-
-
 def _has_least_element(run: StagedRun) -> bool:
     return run.structure.is_z and run.problem.floor > -np.inf
 
@@ -244,7 +229,7 @@ _NEWTON = Stage(
     lambda run: run.structure.has_positive_diagonal and not _has_least_element(run),
     _scaled(sparse.sweeps_and_newton),
 )
-_INTERIOR = Stage(_always, _scaled(sparse.interior_point))
+_INTERIOR = Stage(always, _scaled(sparse.interior_point))
 # Components share the steps of the interior-point method, so one can stall the others.
 _COMPONENTS = Stage(lambda run: run.structure.components > 1, _by_components)
 _LAST_PIVOTS = 1000
@@ -278,16 +263,16 @@ AUTO = (
     Stage(lambda run: run.last_resorts and work.affords_dense(run.given.matrix), _search),
     Stage(lambda run: not _affords_dense(run), lambda run: run.give_up(_NO_VERDICT)),
 )
-TRIDIAGONAL = (*_FAST, _INTERIOR, Stage(_always, _block_pivot, _LAST_PIVOTS))
+TRIDIAGONAL = (*_FAST, _INTERIOR, Stage(always, _block_pivot, _LAST_PIVOTS))
 MULTILEVEL = (
     Stage(lambda run: not multigrid.is_available(), _warn),
     _FAR,
     _GUESS,
     _LEAST,
     _NEWTON,
-    Stage(_always, _block_pivot, _LAST_PIVOTS),
+    Stage(always, _block_pivot, _LAST_PIVOTS),
 )
 INTERIOR_POINT = (_FAR, _GUESS, _INTERIOR, _COMPONENTS)
-BLOCK_PIVOT = (_FAR, _GUESS, Stage(_always, _scaled(sparse.block_pivot_alone)))
-GAUSS_SEIDEL = (Stage(_always, _scaled(sparse.gauss_seidel)),)
-CHANDRASEKARAN = (Stage(_always, _scaled(least.chandrasekaran)),)
+BLOCK_PIVOT = (_FAR, _GUESS, Stage(always, _scaled(sparse.block_pivot_alone)))
+GAUSS_SEIDEL = (Stage(always, _scaled(sparse.gauss_seidel)),)
+CHANDRASEKARAN = (Stage(always, _scaled(least.chandrasekaran)),)

@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 
 from lcpkit._api.batch.stack import Stack
 from lcpkit._base.resources import require_memory
-from lcpkit._kernels.bindings.report import METHODS, VERDICTS
+from lcpkit._kernels.bindings.report import VERDICTS
 from lcpkit._kernels.bindings.solution import Solution
 from lcpkit._kernels.common.status import Status
+from lcpkit._kernels.pivoting.methods import METHODS
 
 
 @dataclass(frozen=True, slots=True)
