@@ -16,7 +16,13 @@ from lcpkit._kernels.linalg.direct cimport FACTORED, DenseFactorisation, Factori
 USUAL_STEPS = 15    # over which an ordering must pay for itself
 
 cdef enum:
-    PANEL = 256     # rows that join the Schur complement between looks at the clock
+    STRIP = 256     # rows that join the Schur complement between looks at the clock
+    THIN_STRIP = 16  # rows, under which BLAS loses speed
+
+
+cdef struct Strip:
+    # A run of rows, whose entries are all in these columns.
+    int row, height, column, width
 
 
 cdef class InteriorPoint:
@@ -209,7 +215,10 @@ cdef class CondensedKKT(InteriorPoint):
 
     cdef Py_ssize_t unknowns, rows, first_dual
     cdef bint is_curved
-    cdef double[::1] hessian, constraints, complement, panel    # matrices, by rows
+    cdef double[::1] hessian, constraints, complement, weighted     # matrices, by rows
+    cdef Strip* strips
+    cdef Py_ssize_t strip_count
+    cdef int[:, ::1] strip_memory
     cdef double[::1] link           # the entry of E in each row, or zero
     cdef Py_ssize_t[::1] slack      # and its column
     cdef double[::1] compliance     # of that slack: one over its diagonal entry
@@ -219,13 +228,13 @@ cdef class CondensedKKT(InteriorPoint):
 
     def __init__(self, const int[::1] indptr, const int[::1] indices, const double[::1] data,
                  Py_ssize_t unknowns, Py_ssize_t first_dual, dual):
-        cdef Py_ssize_t i, j, k, n = unknowns, m = indptr.shape[0] - 1 - first_dual
+        cdef Py_ssize_t i, j, k, first, last, n = unknowns, m = indptr.shape[0] - 1 - first_dual
         self.n, self.dual = first_dual + m, dual
         self.unknowns, self.rows, self.first_dual = n, m, first_dual
-        self.block = np.zeros(n * (2 * n + m + min(m, PANEL) + 2) + 4 * m + 2)
+        self.block = np.zeros(n * (2 * n + m + min(m, STRIP) + 2) + 4 * m + 2)
         self.slack = np.zeros(m, np.intp)
         self.hessian, self.complement = self.take(n * n), self.take(n * n)
-        self.constraints, self.panel = self.take(m * n + 1), self.take(min(m, PANEL) * n)
+        self.constraints, self.weighted = self.take(m * n + 1), self.take(min(m, STRIP) * n)
         self.link, self.compliance, self.weights = self.take(m), self.take(m), self.take(m)
         self.levels, self.diagonal, self.right = self.take(m + 1), self.take(n), self.take(n)
         ones = np.empty(n)
@@ -234,17 +243,52 @@ cdef class CondensedKKT(InteriorPoint):
         self.factors.reserve()
         # Matrix products run about eight times as fast as a pass over the matrix.
         self.solves_per_factor = n * (m + n / 3.0) / (8 * (4 * m + 2 * n))
+        self.strip_memory = np.empty((m // THIN_STRIP + 1, 4), np.intc)
+        self.strips = <Strip*>&self.strip_memory[0, 0]
         for i in range(n):
             for k in range(indptr[i], indptr[i + 1]):
                 if indices[k] < n:
                     self.hessian[i * n + indices[k]], self.is_curved = data[k], True
         for i in range(m):
+            first, last = n - 1, 0
             for k in range(indptr[first_dual + i], indptr[first_dual + i + 1]):
                 j = indices[k]
                 if j < n:
                     self.constraints[i * n + j] = -data[k]
+                    first, last = min(first, j), max(last, j)
                 else:
                     self.link[i], self.slack[i] = data[k], j
+            self.add_to_strips(<int>i, <int>first, <int>max(first, last) + 1)
+
+    cdef void add_to_strips(self, int row, int start, int stop) noexcept:
+        """A row that would widen the last strip by much starts a new one."""
+        cdef Strip* strip = self.strips + max(self.strip_count - 1, 0)
+        cdef int column, width
+        if self.strip_count and strip.height < STRIP:
+            column = min(strip.column, start)
+            width = max(strip.column + strip.width, stop) - column
+            if strip.height < THIN_STRIP or 4 * width <= 5 * strip.width:
+                strip[0] = Strip(strip.row, strip.height + 1, column, width)
+                return
+        self.strips[self.strip_count] = Strip(row, 1, start, stop - start)
+        self.strip_count += 1
+
+    cdef inline const double* entries(self, Strip strip) noexcept nogil:
+        return &self.constraints[strip.row * self.unknowns + strip.column]
+
+    cdef void add_combination(self, const double* y, double* out) noexcept nogil:
+        """out += A' y"""
+        cdef Strip strip
+        for strip in self.strips[:self.strip_count]:
+            add_product(strip.width, strip.height, self.entries(strip), self.unknowns,
+                        y + strip.row, out + strip.column)
+
+    cdef void find_levels(self, const double* x, double* out) noexcept nogil:
+        """out = A x"""
+        cdef Strip strip
+        for strip in self.strips[:self.strip_count]:
+            dots(strip.width, strip.height, self.entries(strip), self.unknowns, x + strip.column,
+                 out + strip.row)
 
     cdef double[::1] take(self, Py_ssize_t length):
         cdef double[::1] part = self.block[:length]
@@ -258,34 +302,42 @@ cdef class CondensedKKT(InteriorPoint):
         fill(n, 0, out)
         if self.is_curved:
             add_product(n, n, &self.hessian[0], n, x, out)
-        add_product(n, self.rows, &self.constraints[0], n, y, out)
-        dots(n, self.rows, &self.constraints[0], n, x, levels)
+        self.add_combination(y, out)
+        self.find_levels(x, levels)
         for i in range(self.rows):
             levels[i] = -levels[i]
             if self.slack[i]:
                 levels[i] += self.link[i] * x[self.slack[i]]
                 out[self.slack[i]] = -self.link[i] * y[i]
 
-    cdef bint factor(self, const double* diagonal) noexcept nogil:
+    cdef void condense(self, Strip strip) noexcept nogil:
+        """Add the strip's part of A' W A to the complement."""
         cdef Py_ssize_t i, j, n = self.unknowns
-        cdef blas_int order = <blas_int>n, count = 0
+        cdef blas_int order = strip.width, stride = <blas_int>n, count = 0
         cdef double root, one = 1
+        cdef const double* rows = self.entries(strip)
+        cdef double* out = &self.weighted[0]
+        for i in range(strip.height):
+            root = sqrt(self.weights[strip.row + i])
+            if root:
+                for j in range(strip.width):
+                    out[j] = root * rows[i * n + j]
+                out, count = out + strip.width, count + 1
+        dsyrk(b"L", b"N", &order, &count, &one, &self.weighted[0], &order, &one,
+              &self.complement[strip.column * (n + 1)], &stride)
+
+    cdef bint factor(self, const double* diagonal) noexcept nogil:
+        cdef Py_ssize_t i, n = self.unknowns
+        cdef Strip strip
         copy(n * n, &self.hessian[0], &self.complement[0])
         for i in range(self.rows):
             self.compliance[i] = 1 / diagonal[self.slack[i]] if self.slack[i] else 0
             self.weights[i] = 1 / (diagonal[self.first_dual + i]
                                    + self.link[i] * self.link[i] * self.compliance[i])
-            if self.weights[i]:
-                root = sqrt(self.weights[i])
-                for j in range(n):
-                    self.panel[count * n + j] = root * self.constraints[i * n + j]
-                count += 1
-            if count == PANEL or count and i == self.rows - 1:
-                dsyrk(b"L", b"N", &order, &count, &one, &self.panel[0], &order, &one,
-                      &self.complement[0], &order)
-                if must_stop(&self.clock, <double>count * n * n):
-                    return False
-                count = 0
+        for strip in self.strips[:self.strip_count]:
+            self.condense(strip)
+            if must_stop(&self.clock, <double>strip.height * strip.width * strip.width):
+                return False
         return self.factor_values(self.complement, diagonal)
 
     cdef void solve(self, double* x) noexcept nogil:
@@ -294,12 +346,12 @@ cdef class CondensedKKT(InteriorPoint):
         for i in range(self.rows):
             y[i] -= self.link[i] * self.compliance[i] * x[self.slack[i]]
             self.levels[i] = -self.weights[i] * y[i]
-        add_product(n, self.rows, &self.constraints[0], n, &self.levels[0], x)
+        self.add_combination(&self.levels[0], x)
         for j in range(n):
             self.right[j] = 0 if self.factors.fixed[j] else x[j]
         self.factors.solve(self.right, False)
         copy(n, &self.right[0], x)
-        dots(n, self.rows, &self.constraints[0], n, x, &self.levels[0])
+        self.find_levels(x, &self.levels[0])
         for i in range(self.rows):
             y[i] = self.weights[i] * (y[i] + self.levels[i])
             if self.slack[i]:

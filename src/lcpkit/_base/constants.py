@@ -59,6 +59,9 @@ SETTLED: Final = 1e-13  # of z: refinement whose steps shrink this far has a reg
 SLACK: Final = 1e-9  # gives the constraints an interior
 # A cut is as deep as the square of the step, so this is where the slack shows.
 RESOLUTION: Final = 1e-4
+STALLED_STEP: Final = 1e-6  # and a step this short is all slack
+PRODUCT_ROUNDING: Final = 8 * EPS  # of its terms: such an entry of a product is a rounded zero
+USELESS_INVERSE: Final = 1e10  # beside entries of size one: it leaves too few digits for a polish
 NEAR_RESIDUAL: Final = 1e-6  # of the first violation: from there on a point is worth a check
 GRAM_SHIFT: Final = 1e-13  # keeps the normal equations of dependent rows definite
 # Of its terms: a slope or an equation that counts as zero in a dual bound.

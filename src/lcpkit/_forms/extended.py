@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from lcpkit._base.constants import DIVERGED
 from lcpkit._base.input import as_dense, as_exact, as_fractions
 from lcpkit._base.limits import Poll, never
 from lcpkit._base.precision import coarsest, precision_of
@@ -139,7 +140,7 @@ class ExtendedSystem:
         """z in balanced units, or the origin if it is too large to compute with."""
         with np.errstate(over="ignore"):
             x = z / self.scaled.column_scales
-        return x if abs(x).max(initial=0) < 1e100 else self.origin()
+        return x if abs(x).max(initial=0) < DIVERGED else self.origin()
 
     def measure(self, z: FloatArray) -> tuple[FloatArray, float, float]:
         """F and G at z, with the largest relative violation of any row as both figures."""

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from lcpkit._base.constants import EPS
+from lcpkit._base.constants import EPS, PRODUCT_ROUNDING
 from lcpkit._base.input import as_dense, is_sparse
 from lcpkit._base.limits import require_time
 from lcpkit._base.resources import require_memory
@@ -20,6 +20,8 @@ _RESIDUAL_WEIGHT = 1e-4  # in the augmented matrix of least squares, about its b
 _RIDGE = 1e-12  # times that weight it is rounding, yet it keeps any rank factorisable
 _DENSE_ENTRIES = 300**2  # up to here sparse input is quicker as a dense array
 _STRIP_WORK = 10**9  # multiplications, some hundredths of a second
+_POWER_STEPS = 20
+_MOST_EIGENVALUES = 100  # up to here all of them cost less than those steps
 _LEAST_STRIP = 64  # rows, under which BLAS loses speed
 
 
@@ -88,7 +90,23 @@ def count_nonzeros(matrix: AnyMatrix, axis: int) -> FloatArray:
 
 def without_noise(matrix: AnyMatrix, size: AnyMatrix) -> AnyMatrix:
     """Zero the entries that are only rounding, which scaling would otherwise magnify."""
-    return matrix * (abs(matrix) > 8 * EPS * size)
+    return matrix * (abs(matrix) > PRODUCT_ROUNDING * size)
+
+
+def may_have_noise(matrix: FloatArray, row_sizes: FloatArray) -> bool:
+    """False if `without_noise` would change nothing, given only the sum of each row of sizes."""
+    return bool(matrix[abs(matrix) <= PRODUCT_ROUNDING * row_sizes[:, None]].any())
+
+
+def spectral_norm(symmetric: AnyMatrix) -> float:
+    """The largest magnitude of an eigenvalue; for a large matrix from below, to some percent."""
+    if isinstance(symmetric, np.ndarray) and len(symmetric) <= _MOST_EIGENVALUES:
+        return float(abs(np.linalg.eigvalsh(symmetric)).max(initial=0))
+    largest = float(abs(symmetric).max())
+    x = np.random.default_rng(0).standard_normal(symmetric.shape[0])
+    for _ in range(_POWER_STEPS if largest else 0):
+        x = symmetric @ (x / np.linalg.norm(x)) / largest
+    return largest * max(float(np.linalg.norm(x)), 1)
 
 
 def least_squares(matrix: AnyMatrix) -> Callable[[FloatArray], FloatArray]:

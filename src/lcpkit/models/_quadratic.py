@@ -19,12 +19,11 @@ from lcpkit._forms.remote import is_remote
 from lcpkit._forms.run import Run
 from lcpkit._kernels.interior.conditions import Compressed, are_plain, compress
 from lcpkit._linalg.definite import is_definite
-from lcpkit._linalg.storage import AnyMatrix, rescale
+from lcpkit._linalg.storage import AnyMatrix, rescale, spectral_norm
 from lcpkit._policy.program import minimise
 from lcpkit.models._optimum import Optimum, ProgramStatus, undecided
 
 _NOISE_PER_DEFICIT = 4  # errors that bend P down one way bend it up in others
-_POWER_STEPS = 20  # which find a norm to some percent
 _DENSE_SHARE = 0.2  # of nonzeros, from which P is factorised as a dense matrix
 _FEW_ENTRIES = 1000  # which cost less than the analysis of a sparse one
 _PASSED = "The optimality conditions and the duality gap passed the check."
@@ -136,7 +135,7 @@ def _as_convex(
     entries = P.toarray() if _is_full(P) else P.arrays()
     if is_definite(entries, margins, deadline):
         return P, 0
-    most = NEARLY_CONVEX * _norm(_as_array(P))
+    most = NEARLY_CONVEX * spectral_norm(_as_array(P))
     for deficit in most / 100.0 ** np.arange(3, -1, -1):
         if is_definite(entries, margins + deficit, deadline):
             return P, deficit
@@ -161,15 +160,6 @@ def _as_array(P: Compressed) -> AnyMatrix:
     from scipy.sparse import csr_array
 
     return csr_array(P.arrays(), shape=(P.n, P.n))
-
-
-def _norm(symmetric: AnyMatrix) -> float:
-    """The largest magnitude of an eigenvalue, from below."""
-    largest = float(abs(symmetric).max())
-    x = np.random.default_rng(0).standard_normal(symmetric.shape[0])
-    for _ in range(_POWER_STEPS):
-        x = symmetric @ (x / np.linalg.norm(x)) / largest
-    return largest * max(float(np.linalg.norm(x)), 1)
 
 
 def without_remote_limits(

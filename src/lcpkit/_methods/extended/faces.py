@@ -17,9 +17,11 @@ from lcpkit._forms.extended import ExtendedSystem
 from lcpkit._forms.run import Run
 from lcpkit._linalg import farkas
 from lcpkit._linalg.storage import least_squares
-from lcpkit._methods.extended.split import SplitRows
+from lcpkit._methods.extended.normal import NormalEquations
 
 _MOST_STEPS = 100
+_PROGRESS = 0.99  # of the least violation so far
+_REFINED = 0.01  # what a step leaves of equations that have a solution, at the most
 _GRAM_FROM = 24  # columns; below this an orthogonal factorisation costs no more
 
 _Map = Callable[[FloatArray], FloatArray]
@@ -37,7 +39,7 @@ def face_at(
     held = values <= NEGLIGIBLE * abs(scaled.constants)
     first = values[:m] <= values[m : 2 * m]
     held[system.signed :] = True
-    chosen = np.append(first, ~first)
+    chosen = np.concatenate((first, ~first))
     held[: 2 * m] |= chosen
     violation = float(abs(values[held]).sum())
     if not both:
@@ -45,58 +47,56 @@ def face_at(
     return held, violation
 
 
-def _fit(system: ExtendedSystem, held: NDArray[np.bool_], precise: bool) -> tuple[_Map, _Map]:
-    """Maps from x to the errors of the rows `held`, and from those to a least-squares step.
-
-    Unless `precise`, it may use the normal equations, which miss singular values below 1e-6.
-    """
-    rows, constants = system.scaled.rows, system.scaled.constants[held]
-    is_tall = _GRAM_FROM <= system.size <= 4 * len(constants)
-    if not precise and is_tall and isinstance(rows, np.ndarray):
-        split = SplitRows(rows, system.lone, np.flatnonzero(held))
-        if solve := split.normal_solver(np.ones(len(constants))):
-            return lambda x: split.apply(x) + constants, lambda b: solve(split.combine(b))
-    rows = rows[held]
-    return lambda x: rows @ x + constants, least_squares(rows)
+def _fit(system: ExtendedSystem, held: NDArray[np.bool_], normal: NormalEquations | None) -> _Map:
+    """A map from the errors of all rows, zero unless they are `held`, to a least-squares step."""
+    rows = system.scaled.rows
+    if normal and system.size <= 4 * np.count_nonzero(held) and (solve := normal.solver(held)):
+        return lambda errors: solve(errors @ rows)
+    step = least_squares(rows[held])
+    return lambda errors: step(errors[held])
 
 
-def move_to(
-    system: ExtendedSystem, held: NDArray[np.bool_], x: FloatArray, *, precise: bool
+def _move(
+    system: ExtendedSystem, held: NDArray[np.bool_], x: FloatArray, step: _Map, *, precise: bool
 ) -> FloatArray:
     """The point near x where the rows `held` are zero, or come closest to it."""
-    errors_at, step = _fit(system, held, precise)
     before, constants = abs(x).max(initial=0), system.scaled.constants[held]
-    error = errors_at(x)
+    error = system.scaled.at(x) * held
     for _ in range(3):
         x = x - step(error)
-        error, earlier = errors_at(x), error
-        if not precise and abs(error).sum() >= 0.01 * abs(earlier).sum():
+        error, earlier = system.scaled.at(x) * held, error
+        if not precise and abs(error).sum() >= _REFINED * abs(earlier).sum():
             break  # the rows cannot all be zero, or already are
     # What should be zero is made exactly so: beside a zero, any rounding is a large error.
     largest = abs(x).max(initial=0)
     if largest < EPS * before and not constants.any():
         return np.zeros(len(x))
-    pinned = np.isin(np.arange(len(x)), system.lone[held][constants == 0])
-    return np.where(pinned | (abs(x) <= EPS * largest), 0.0, x)
+    x[abs(x) <= EPS * largest] = 0
+    pinned = system.lone[held][constants == 0]
+    x[pinned[pinned >= 0]] = 0
+    return x
 
 
 def pivot(run: Run[ExtendedSystem], x: FloatArray, *, patience: int = 3) -> None:
     """Go from face to face, until `patience` steps in a row have made no progress."""
-    system = run.problem
+    system, rows = run.problem, run.problem.scaled.rows
+    # The normal equations miss singular values below 1e-6, which is for `polish` to make up.
+    is_worth_it = isinstance(rows, np.ndarray) and system.size >= _GRAM_FROM
+    normal = NormalEquations(rows, system.lone) if is_worth_it else None
     both = False  # exchanges need one row of each pair; a degenerate solution may need two
     held, least = face_at(system, system.scaled.at(x), both=both)
     first, failures = least, 0
     for _ in range(_MOST_STEPS):
         if run.finished:
             break
-        x, previous = move_to(system, held, x, precise=False), held
+        x, previous = _move(system, held, x, _fit(system, held, normal), precise=False), held
         run.iterations += 1
         values = system.scaled.at(x)
         held, violation = face_at(system, values, both=both)
         crawling = violation > least / 2 and system.pairs > system.size
         if not both and (crawling or np.array_equal(held, previous)):
             held, both = face_at(system, values)[0], True
-        failures = 0 if violation < 0.99 * least else failures + 1
+        failures = 0 if violation < _PROGRESS * least else failures + 1
         least = min(least, violation)
         if failures == patience or np.array_equal(held, previous):
             break
@@ -113,7 +113,8 @@ def polish(run: Run[ExtendedSystem], x: FloatArray) -> bool:
     for _ in range(3):
         if run.limits.seconds_left() <= 0:
             break
-        x = move_to(system, face_at(system, system.scaled.at(x))[0], x, precise=True)
+        held = face_at(system, system.scaled.at(x))[0]
+        x = _move(system, held, x, _fit(system, held, None), precise=True)
         if run.offer(system.to_z(x)):
             break
     return run.solved

@@ -6,10 +6,17 @@ Everything here is in the scaled unknowns, and is solved as a quadratic program.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
-from lcpkit._base.constants import CURVATURE_MARGIN, EPS, SHARED_ROUNDING, STATIONARY, VALUE_MARGIN
+from lcpkit._base.constants import (
+    CURVATURE_MARGIN,
+    HESSIAN_ROUNDING,
+    SHARED_ROUNDING,
+    STATIONARY,
+    VALUE_MARGIN,
+)
 from lcpkit._base.input import as_dense
 from lcpkit._base.limits import require_time
 from lcpkit._base.types import FloatArray
@@ -22,6 +29,7 @@ from lcpkit._linalg.storage import (
     AnyMatrix,
     count_nonzeros,
     diagonal,
+    may_have_noise,
     product,
     rescale,
     significant_svd,
@@ -57,10 +65,19 @@ def convex_gap(system: ExtendedSystem, deadline: float) -> Gap | None:
     p, q = weights * constants[:m], constants[m : 2 * m]
 
     f_size, g_size = abs(f), abs(g)
-    half, half_size = product(g.T, f, deadline), product(g_size.T, f_size, deadline)
-    size, linear_size = half_size + half_size.T, abs(p) @ g_size + abs(q) @ f_size
-    hessian, linear = without_noise(half + half.T, size), without_noise(p @ g + q @ f, linear_size)
-    gap = Gap(weights, hessian, linear, size @ np.ones(system.size))
+    ones, half = np.ones(system.size), product(g.T, f, deadline)
+    sizes = (f_size @ ones) @ g_size + (g_size @ ones) @ f_size
+    linear_size = abs(p) @ g_size + abs(q) @ f_size
+
+    @cache
+    def entry_sizes() -> AnyMatrix:
+        half = product(g_size.T, f_size, deadline)
+        return half + half.T
+
+    hessian = half + half.T
+    if not isinstance(hessian, np.ndarray) or may_have_noise(hessian, sizes):
+        hessian = without_noise(hessian, entry_sizes())
+    gap = Gap(weights, hessian, without_noise(p @ g + q @ f, linear_size), sizes)
     if _is_convex(gap, system.precision, deadline):
         return gap
 
@@ -71,9 +88,9 @@ def convex_gap(system: ExtendedSystem, deadline: float) -> Gap | None:
     left, values, right = significant_svd(rows[system.signed :])
     origin = -(constants[system.signed :] @ left) / values @ right
     along = without_noise(np.eye(system.size) - product(right.T, right, deadline), system.size)
-    hessian = as_dense(hessian, "N'M")
+    hessian, size = as_dense(hessian, "N'M"), entry_sizes()
     reach = abs(along) @ (size @ abs(origin) + linear_size)
-    linear = without_noise(along @ (hessian @ origin + linear), system.size * reach)
+    linear = without_noise(along @ (hessian @ origin + gap.linear), system.size * reach)
     size = product(abs(along), product(size, abs(along), deadline), deadline)
     half = product(product(along, hessian, deadline), along, deadline) / 2
     hessian = without_noise(half + half.T, size)
@@ -83,7 +100,7 @@ def convex_gap(system: ExtendedSystem, deadline: float) -> Gap | None:
 
 def _is_convex(gap: Gap, precision: float, deadline: float) -> bool:
     """Whether such errors in its terms, or rounding, could hide a semidefinite Hessian."""
-    matrix, errors = gap.hessian, max(32 * EPS, precision) * gap.sizes
+    matrix, errors = gap.hessian, max(HESSIAN_ROUNDING, precision) * gap.sizes
     entries = matrix if isinstance(matrix, np.ndarray) else compressed(matrix).arrays()
     return is_definite(entries, np.where(errors > 0, errors, 1.0), deadline)
 

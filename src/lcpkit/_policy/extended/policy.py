@@ -23,7 +23,10 @@ def solve(system: ExtendedSystem, settings: Settings) -> Solution:
         rough = solve(system, replace(settings, exact=False))
         return within_default_limit(settings, lambda limits: make_exact(system, limits, rough))
     run = Run(system, settings, "block_pivot")
-    run.offer(system.origin() if settings.guess is None else settings.guess)
+    if settings.guess is not None:
+        run.offer(settings.guess)
+    elif system.constants[: system.signed].min(initial=0) >= 0:
+        run.offer(system.origin())
     result = run.complete(load(METHODS[settings.method].extended))
     if result.status is not Status.INCONCLUSIVE or settings.method != "auto":
         return result

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lcpkit._base.constants import NEGLIGIBLE, RESOLUTION, SLACK
+from lcpkit._base.constants import NEGLIGIBLE, RESOLUTION, SLACK, STALLED_STEP
 from lcpkit._base.settings import DEFAULT_TOL, as_between, as_count
 from lcpkit._base.types import FloatArray
 from lcpkit._forms.extended import ExtendedSystem
 from lcpkit._forms.run import Run
 from lcpkit._forms.system import System
-from lcpkit._linalg.storage import AnyMatrix, assemble, diagonal
+from lcpkit._linalg.storage import assemble, diagonal, spectral_norm
 from lcpkit._methods.extended.faces import polish
 from lcpkit._policy import dispatch
 from lcpkit._policy.extended import convex
@@ -24,7 +24,7 @@ _NOT_MONOTONE = (
     "The method needs a monotone problem, but N'M is not positive semidefinite on the null "
     "space of A_eq; try method='auto'."
 )
-_MOST_EIGENVALUES = 1500  # more would take too long for a time limit to be kept
+_LONGEST_STEP = 100  # lengths, by which the linear term of a flat gap may move x
 _STALLED = "The projections ran out of accuracy before a verdict; try method='auto'."
 
 
@@ -126,8 +126,8 @@ def _iterate(run: Run[ExtendedSystem], gap: convex.Gap, options: Options) -> Non
     project, project_with_cuts = (_Projector(run, SLACK * length) for _ in range(2))
 
     # The gradient is scaled so that the parameters mean the same in any units.
-    curvature = _spectral_norm(gap.hessian)
-    unit = max(curvature, 0.01 * float(np.linalg.norm(gap.linear)) / length) or 1.0
+    curvature = spectral_norm(gap.hessian)
+    unit = max(curvature, float(np.linalg.norm(gap.linear)) / (_LONGEST_STEP * length)) or 1.0
     hessian, linear, norm = gap.hessian / unit, gap.linear / unit, curvature / unit
 
     x = previous = project(run.problem.to_x(run.best))
@@ -143,7 +143,7 @@ def _iterate(run: Run[ExtendedSystem], gap: convex.Gap, options: Options) -> Non
         step = x - target
         distance = float(np.linalg.norm(step))
         if distance <= options.rho * close or run.iterations % options.polish_every == 0:
-            stalled = distance <= options.rho * RESOLUTION**1.5 * length
+            stalled = distance <= options.rho * STALLED_STEP * length
             if polish(run, target) or stalled:
                 break
             close = min(close, distance / options.rho / 2)
@@ -160,10 +160,3 @@ def _iterate(run: Run[ExtendedSystem], gap: convex.Gap, options: Options) -> Non
     # A point that already passes the check still carries the slack, which this removes.
     if previous is not None and (run.solved or not run.limits.exhausted):
         polish(run, previous if x is None else x)
-
-
-def _spectral_norm(symmetric: AnyMatrix) -> float:
-    """The largest eigenvalue of a semidefinite matrix, or for a large one a bound on it."""
-    if isinstance(symmetric, np.ndarray) and len(symmetric) <= _MOST_EIGENVALUES:
-        return float(np.linalg.eigvalsh(symmetric).max(initial=0))
-    return float(abs(symmetric).sum(axis=1).max())

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from lcpkit._base.constants import USELESS_INVERSE
 from lcpkit._base.types import FloatArray
 from lcpkit._forms.extended import ExtendedSystem
 from lcpkit._forms.run import Run
@@ -74,6 +75,6 @@ def _inverse(system: ExtendedSystem) -> tuple[FloatArray, FloatArray] | None:
         inverse = np.linalg.inv(rows[given])
     except np.linalg.LinAlgError:
         return None
-    if not abs(inverse).max(initial=0) < 1e10:
+    if not abs(inverse).max(initial=0) < USELESS_INVERSE:
         return None
     return inverse[:, :m], -inverse @ constants[given]
