@@ -33,7 +33,8 @@ kernels = {
     'problems.pxd', 'small.pxd', 'small.pyx',
   ],
   'interior': [
-    'conditions.pyi', 'conditions.pyx', 'path.pxd', 'path.pyx', 'systems.pyi', 'systems.pyx',
+    'conditions.pyi', 'conditions.pyx', 'faces.pxd', 'faces.pyx', 'newton.pxd', 'newton.pyx',
+    'path.pxd', 'path.pyx', 'systems.pyi', 'systems.pyx',
   ],
   'sparse': [
     'block_pivot.pyi', 'block_pivot.pyx', 'conjugate.pyi', 'conjugate.pyx',

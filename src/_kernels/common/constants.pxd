@@ -104,6 +104,22 @@ cdef extern from "<float.h>":
     const double LEAST_GAIN "1e-4"  # of the squared error, for a Krylov step to be more than noise
     const double SOLVE_NOISE "1e-14"  # of its magnitude: what a solve leaves of a zero
     const double RAY_ERROR "1e-6"  # of a direction that is worth polishing
+    # Shifts start where the factors are nearly always stable, and then follow the errors seen.
+    const double STARTING_SHIFT "1e-10"
+    const double SMALLEST_SHIFT "1e-15"
+    const double STABLE_SHIFTS "1e-14"  # a product of two that is safely above the rounding unit
+    const double FACE_SHIFT "10.0"  # times more, as no stiffness helps on a face
+    const double FACE_STIFFNESS "1e-6"  # the most that an unknown near its bound is held back by
+    const double FACE_DAMPING "1e-4"  # a shift that keeps the steps on a face near the path
+    # Relative duality gaps at which to try a face: if the prediction is steady, at any rate, and
+    # with all exchanges.
+    const double STEADY_GAP "1e-3"
+    const double SMALL_GAP "1e-8"
+    const double TINY_GAP "1e-12"
+    # Multiples of the rounding of a row.
+    const double BARELY_ROUNDING "32.0"  # what a sum of many terms may leave
+    const double BEYOND_ROUNDING "1e3"  # what is surely more
+    const double PASSABLE "1e8"  # what may yet pass the check
 
     # Contact, in units where W has a unit diagonal and q a unit norm
     const double IMMOBILE "1e-10"  # a diagonal entry or a determinant that counts as zero

@@ -14,8 +14,14 @@ its own magnitude and step length. A force is of the other kind than its gap.
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, sqrt
 
-from lcpkit._kernels.common.constants cimport LEAST_GAIN, LEAST_MAGNITUDE, RAY_ERROR, SOLVE_NOISE
+from lcpkit._kernels.common.constants cimport (
+    BARELY_ROUNDING, BEYOND_ROUNDING, LEAST_MAGNITUDE, RAY_ERROR, SMALL_GAP, SMALLEST_SHIFT,
+    STABLE_SHIFTS, STARTING_SHIFT, STEADY_GAP, TINY_GAP)
 from lcpkit._kernels.common.vector cimport add_scaled, clip, copy, fill, largest
+from lcpkit._kernels.interior.faces cimport finish, finish_nearby, solve_on_face
+from lcpkit._kernels.interior.newton cimport (
+    CentralPath, Step, bound_of, compute_w, factor, is_fixed, kind_of, largest_by_kind, opposite,
+    raise_shifts, refine, rounding, weighted)
 
 cdef enum:
     MOST_STEPS = 300
@@ -23,17 +29,8 @@ cdef enum:
     CAUTION = 5             # such steps after which both kinds take one length
     MOST_RESTARTS = 3
     CRAWL = 6               # short predictors in a row that say as much as one that is jammed
-    MOST_EXCHANGES = 6      # on the way from the path to a face
-    MOST_REFINEMENTS = 8
     SOLVES_PER_CORRECTOR = 8    # a corrector must cost little beside the factorisation
 
-# Shifts start where the factors are nearly always stable, and then follow the errors seen.
-cdef double FIRST_SHIFT = 1e-10
-cdef double LEAST_SHIFT = 1e-15
-cdef double STABLE_SHIFTS = 1e-14   # a product that is safely above the rounding unit
-cdef double FACE_SHIFT = 10         # times more, as no stiffness helps on a face
-cdef double FACE_STIFFNESS = 1e-6   # the most that an unknown near its bound is held back by
-cdef double DAMPING = 1e-4          # a shift that keeps the steps on a face near the path
 cdef double FORCING = 0.1           # of the residual: the error that a Newton step may have
 cdef double START_DEPTH = 0.1       # of the magnitudes
 cdef double START_SPREAD = 100      # of the first products
@@ -43,66 +40,10 @@ cdef double FEW_CHANGES = 0.01      # of the sides: a predicted face that a few 
 cdef double TO_BOUNDARY = 0.995
 cdef double CLOSEST_TO_BOUNDARY = 0.9999
 cdef double BINDING = 0.6           # of a gap, lost to the predictor; a degenerate pair loses half
-
-# Relative duality gaps at which to try a face: if the prediction is steady, at any rate, and with
-# all exchanges. After a failure the error must fall by RETRY.
-cdef double STEADY_GAP = 1e-3
-cdef double SMALL_GAP = 1e-8
-cdef double TINY_GAP = 1e-12
-cdef double RETRY = 100
-
-# Multiples of the rounding of a row.
-cdef double BARELY = 32             # what a sum of many terms may leave
-cdef double CLEARLY = 1e3           # what is surely not rounding
-cdef double NEARLY = 1e8            # what may yet pass the check
-
-
-cdef struct Step:
-    double* z
-    double* gap
-    double* force
-    double* target      # what it aims gap * force at
-    double length[2]    # for each kind, up to the boundary
-
-
-cdef struct CentralPath:
-    const KKTSystem* kkt
-    Py_ssize_t n
-
-    # The sides of the primal unknowns are first[0]:first[1], and the others first[1]:first[2].
-    Py_ssize_t first[3]
-    Py_ssize_t* owner
-    double* sign        # 1 for a lower bound, -1 for an upper one
-
-    # The iterate.
-    double* z
-    double* gap
-    double* force
-    double* residual    # what the forces leave of w
-    double* shortfall   # of each gap, from the distance between z and the bound
-    double mean         # of gap * force
-    double magnitude[2]
-    double* weight      # of each row: the magnitude of its kind, or zero if z is held still
-    double imbalance    # the largest weighted residual
-
-    Step step
-    Step spare
-
-    # Newton's equations (M + diag(stiffness)) x = right.
-    double* stiffness
-    double* right
-    double* error       # what the last refined x leaves of them
-    double* image       # M x
-    double* krylov
-    double shift[2]     # of each kind, before the magnitudes have their say
-    int held_back       # the kind whose shift last cost more accuracy, or -1
-    bint is_cautious    # with curvature, unequal lengths leave a residual of their own
-    bint needs_refining
-    bint is_unstable    # rounding, and not the shift, is what refinement could not undo
-
-    double* face        # of each z: -1 on its lower bound, 1 on its upper, else 0
-    double* mended_face
-    double* trial
+cdef double RETRY = 100             # by which the error must fall after a failed face or ray
+cdef double LEAST_CENTRING = 1e-8
+cdef double MOST_CENTRING = 0.9
+cdef double USEFUL = 1.02           # the progress of a corrector that is kept
 
 
 cdef inline double* take(double** free, Py_ssize_t count) noexcept nogil:
@@ -127,22 +68,6 @@ cdef void lay_out(CentralPath* p, double* free) noexcept nogil:
     p.krylov = free
 
 
-cdef inline int kind_of(const CentralPath* p, Py_ssize_t j) noexcept nogil:
-    return p.kkt.dual != NULL and p.kkt.dual[j]
-
-
-cdef inline int opposite(const CentralPath* p, int kind) noexcept nogil:
-    return 1 - kind if p.kkt.dual != NULL else kind
-
-
-cdef inline bint is_fixed(const CentralPath* p, Py_ssize_t j) noexcept nogil:
-    return p.kkt.lower[j] == p.kkt.upper[j]
-
-
-cdef inline double bound_of(const CentralPath* p, Py_ssize_t side) noexcept nogil:
-    return (p.kkt.lower if p.sign[side] > 0 else p.kkt.upper)[p.owner[side]]
-
-
 cdef void list_sides(CentralPath* p, double* doubles) noexcept nogil:
     cdef Py_ssize_t j, side, count = 0
     cdef int kind, sides
@@ -163,127 +88,12 @@ cdef void list_sides(CentralPath* p, double* doubles) noexcept nogil:
         p.sign[side] = -1 if is_second or p.kkt.lower[j] == -INFINITY else 1
 
 
-cdef void compute_w(const CentralPath* p, const double* z, double* w) noexcept nogil:
-    p.kkt.multiply(p.kkt.data, z, w)
-    add_scaled(p.n, 1, p.kkt.q, w)
-
-
-# Newton's equations
-
-cdef inline double shift_of(const CentralPath* p, int kind) noexcept nogil:
-    return p.shift[kind] * sqrt(p.magnitude[1 - kind] / p.magnitude[kind])
-
-
-cdef void raise_shifts(CentralPath* p) noexcept nogil:
-    """Stability depends on their product, so a kind that is held back is spared."""
-    cdef int kind
-    for kind in range(2):
-        if p.held_back < 0 or p.kkt.dual == NULL:
-            p.shift[kind] *= 10
-        else:
-            p.shift[kind] *= 2 if kind == p.held_back else 50
-
-
-cdef bint factor(CentralPath* p) noexcept nogil:
-    """Factorise with `stiffness` and the shifts, which grow until that succeeds."""
-    cdef Py_ssize_t j
-    cdef double shifts[2]
-    while p.shift[0] * p.shift[1] < 1 and p.kkt.spend(p.kkt.data, 0):
-        shifts[0], shifts[1] = shift_of(p, 0), shift_of(p, 1)
-        for j in range(p.n):
-            p.error[j] = p.stiffness[j] + shifts[kind_of(p, j)] if p.weight[j] else INFINITY
-        if p.kkt.factor(p.kkt.data, p.error):
-            return True
-        raise_shifts(p)
-    return False
-
-
-cdef double inner(const CentralPath* p, const double* x, const double* y) noexcept nogil:
-    cdef Py_ssize_t j
-    cdef double total = 0
-    for j in range(p.n):
-        total += (p.weight[j] * x[j]) * (p.weight[j] * y[j])
-    return total
-
-
-cdef double weighted(const CentralPath* p, const double* x) noexcept nogil:
-    cdef Py_ssize_t j
-    cdef double most = 0, total = 0
-    for j in range(p.n):
-        most = max(most, p.weight[j] * fabs(x[j]))
-        total += x[j]
-    return most if total == total else INFINITY
-
-
-cdef void apply(const CentralPath* p, const double* x, double* out) noexcept nogil:
-    cdef Py_ssize_t j
-    p.kkt.multiply(p.kkt.data, x, out)
-    for j in range(p.n):
-        out[j] = out[j] + p.stiffness[j] * x[j] if p.weight[j] else 0
-
-
-cdef double refine(CentralPath* p, double* x, double allowed) noexcept nogil:
-    """Bring the error of x in the unshifted equations under `allowed`, and return it.
-
-    Generalised conjugate residuals remove the few modes that the shift hides, on which plain
-    refinement would crawl.
-    """
-    cdef Py_ssize_t j, n = p.n
-    cdef int k, earlier
-    cdef double* direction
-    cdef double* image
-    cdef double along, norm, size, first
-    cdef double proximal[2]
-    apply(p, x, p.error)
-    for j in range(n):
-        p.error[j] = p.right[j] - p.error[j]
-    first = size = weighted(p, p.error)
-    p.needs_refining, p.is_unstable = not size <= allowed, False
-    if not p.needs_refining:
-        return size
-    proximal[0] = proximal[1] = 0
-    largest_by_kind(p, x, proximal)
-    for k in range(2):
-        proximal[k] *= shift_of(p, k) * p.magnitude[k]
-    p.is_unstable = not size < 4 * max(proximal[0], proximal[1])
-    if not p.is_unstable:
-        p.held_back = proximal[1] > proximal[0]
-    for k in range(KRYLOV_VECTORS):
-        direction = p.krylov + 2 * k * n
-        image = direction + n
-        copy(n, p.error, direction)
-        p.kkt.solve(p.kkt.data, direction)
-        apply(p, direction, image)
-        for earlier in range(k):
-            along = inner(p, image, p.krylov + (2 * earlier + 1) * n)
-            add_scaled(2 * n, -along, p.krylov + 2 * earlier * n, direction)
-        norm = sqrt(inner(p, image, image))
-        if not 0 < norm < INFINITY:
-            break
-        for j in range(2 * n):
-            direction[j] /= norm
-        along = inner(p, image, p.error)
-        if along * along < LEAST_GAIN * inner(p, p.error, p.error):
-            break  # the equations have no solution, or this is their rounding
-        add_scaled(n, along, direction, x)
-        add_scaled(n, -along, image, p.error)
-        size = weighted(p, p.error)
-        if size <= allowed or p.is_unstable and k and size > first / 2:
-            break  # unstable factors do better with a larger shift than with more steps
-    return size
-
-
-cdef inline double rounding(const CentralPath* p) noexcept nogil:
-    """The weighted residual that is no more than rounding."""
-    return DBL_EPSILON * p.magnitude[0] * p.magnitude[1]
-
-
 cdef bint aim(CentralPath* p, Step* step, bint checked) noexcept nogil:
     """Newton's step to the targets; False if it was checked and is inaccurate."""
     cdef Py_ssize_t j, side
     cdef double allowed = max(FORCING * max(p.imbalance, p.mean), rounding(p))
     # Chasing rounding errors would send z along the null space, into its bounds.
-    cdef double chased = not p.first[2] or p.imbalance > BARELY * rounding(p)
+    cdef double chased = not p.first[2] or p.imbalance > BARELY_ROUNDING * rounding(p)
     for j in range(p.n):
         p.right[j] = -chased * p.residual[j]
     for side in range(p.first[2]):
@@ -318,8 +128,6 @@ cdef void complete(const CentralPath* p, Step* step) noexcept nogil:
         rates[0] = rates[1] = max(rates[0], rates[1])
     step.length[0], step.length[1] = 1 / rates[0], 1 / rates[1]
 
-
-# The path
 
 cdef double mean_after(const CentralPath* p, const Step* step) noexcept nogil:
     """The mean product after as much of a step as the boundary allows."""
@@ -380,19 +188,6 @@ cdef void move_inside(CentralPath* p, const double* depth) noexcept nogil:
         else:
             p.gap[side] /= excess
         p.shortfall[side] = p.sign[side] * (p.z[p.owner[side]] - bound_of(p, side)) - p.gap[side]
-
-
-cdef void largest_by_kind(const CentralPath* p, const double* x, double* most) noexcept nogil:
-    """Raise `most` to the largest entries of x."""
-    cdef Py_ssize_t j
-    cdef double primal = most[0], dual = most[1], size
-    for j in range(p.n):
-        size = fabs(x[j]) if not is_fixed(p, j) else 0
-        if kind_of(p, j):
-            dual = max(dual, size)
-        else:
-            primal = max(primal, size)
-    most[0], most[1] = primal, dual
 
 
 cdef bint start(CentralPath* p) noexcept nogil:
@@ -464,7 +259,7 @@ cdef bint recentre(CentralPath* p, double goal) noexcept nogil:
             p.spare.target[side] = p.step.target[side] + max(
                 clip(product, 0.1 * goal, 10 * goal) - product, -10 * goal)
     aim(p, &p.spare, p.needs_refining)
-    if not progress(&p.spare) > 1.02 * progress(&p.step):
+    if not progress(&p.spare) > USEFUL * progress(&p.step):
         return False
     p.step, p.spare = p.spare, p.step
     return True
@@ -492,7 +287,7 @@ cdef double correct(CentralPath* p) noexcept nogil:
     """Turn the predictor in `step` into the step to take, take it, and return its length."""
     cdef Py_ssize_t side
     cdef double shrink = mean_after(p, &p.step) / p.mean if p.mean else 0
-    cdef double centring = clip(shrink * shrink * shrink, 1e-8, 0.9)
+    cdef double centring = clip(shrink * shrink * shrink, LEAST_CENTRING, MOST_CENTRING)
     # After a short predictor its second-order term misleads more than it helps.
     cdef double trust = min(10 * progress(&p.step), 1)
     for side in range(p.first[2]):
@@ -501,7 +296,7 @@ cdef double correct(CentralPath* p) noexcept nogil:
     if p.is_unstable and not accurate and p.shift[0] * p.shift[1] < STABLE_SHIFTS:
         raise_shifts(p)
     elif p.needs_refining and not p.is_unstable:
-        p.shift[p.held_back] = max(p.shift[p.held_back] / 10, LEAST_SHIFT)
+        p.shift[p.held_back] = max(p.shift[p.held_back] / 10, SMALLEST_SHIFT)
     # Where solves are dear, only a short step is worth correcting.
     cdef double enough = clip(p.kkt.solves_per_factor / SOLVES_PER_CORRECTOR, 0.3, 0.9)
     for _ in range(<int>clip(p.kkt.solves_per_factor / SOLVES_PER_CORRECTOR, 2, 3)):
@@ -548,170 +343,6 @@ cdef double work_of_load(const CentralPath* p) noexcept nogil:
     return total
 
 
-# The two ends: a face, or a ray
-
-cdef Py_ssize_t exchange(CentralPath* p, double* face, double noise, bint change) noexcept nogil:
-    """Count where `trial`, whose w is in `image`, is wrong by over `noise`, and perhaps mend it."""
-    cdef Py_ssize_t j, count = 0
-    cdef double wanted, own, other
-    for j in range(p.n):
-        own, other = p.magnitude[kind_of(p, j)], p.magnitude[opposite(p, kind_of(p, j))]
-        wanted = face[j]
-        if wanted:
-            wanted *= is_fixed(p, j) or not wanted * p.image[j] * own > noise
-        elif (p.kkt.lower[j] - p.trial[j]) * other > noise:
-            wanted = -1
-        elif (p.trial[j] - p.kkt.upper[j]) * other > noise:
-            wanted = 1
-        count += wanted != face[j]
-        if change:
-            face[j] = wanted
-    return count
-
-
-cdef Py_ssize_t round_off(CentralPath* p, double noise) noexcept nogil:
-    """Put `trial` in `error`, with what is within noise of a bound or zero there; count those."""
-    cdef Py_ssize_t j, count = 0
-    cdef double z, near
-    for j in range(p.n):
-        z, near = clip(p.trial[j], p.kkt.lower[j], p.kkt.upper[j]), noise * p.weight[j]
-        p.error[j] = (p.kkt.lower[j] if z - p.kkt.lower[j] <= near
-                      else p.kkt.upper[j] if p.kkt.upper[j] - z <= near
-                      else 0 if fabs(z) <= near else z)
-        count += p.error[j] != z
-    return count
-
-
-cdef bint offer(CentralPath* p) noexcept nogil:
-    """Noise in place of a zero may be all there is to a row, but so may a small true value."""
-    cdef Py_ssize_t count, usual = round_off(p, SOLVE_NOISE)
-    cdef int k
-    if p.kkt.offer(p.kkt.data, p.error):
-        return True
-    for k in range(3):
-        count = round_off(p, SOLVE_NOISE * (CLEARLY if k == 0 else 1 / CLEARLY if k == 1 else 0))
-        if count != usual and p.kkt.offer(p.kkt.data, p.error):
-            return True
-        usual = count if k else usual
-    return False
-
-
-cdef bint offer_before(CentralPath* p, const double* step) noexcept nogil:
-    add_scaled(p.n, -1, step, p.trial)
-    cdef bint accepted = offer(p)
-    add_scaled(p.n, 1, step, p.trial)
-    return accepted
-
-
-cdef double face_error(CentralPath* p) noexcept nogil:
-    """Put w at `trial` in `image`, and what the equations of the face lack in `right`."""
-    cdef Py_ssize_t j
-    compute_w(p, p.trial, p.image)
-    for j in range(p.n):
-        p.right[j] = -p.image[j] if p.weight[j] else 0
-    return weighted(p, p.right)
-
-
-cdef bint solve_on_face(CentralPath* p, double* face, double precision) noexcept nogil:
-    """Proximal Newton steps from `trial`, until it is accepted, the face is seen to be wrong or
-    they gain no more."""
-    cdef int k
-    cdef double previous, error = face_error(p)
-    cdef double* step = p.spare.z
-    cdef double noise = max(precision / DBL_EPSILON, 10) * rounding(p)
-    cdef double passable = max(NEARLY * rounding(p), 10 * noise)
-    cdef bint last
-    # At the very end of the path, a step would only magnify rounding along the null space.
-    if error < CLEARLY * CLEARLY * rounding(p) and offer(p):
-        return True
-    for k in range(MOST_REFINEMENTS):
-        copy(p.n, p.right, step)
-        p.kkt.solve(p.kkt.data, step)
-        if k:
-            refine(p, step, max(error / 100, noise))
-        add_scaled(p.n, 1, step, p.trial)
-        previous, error = error, face_error(p)
-        last = k == MOST_REFINEMENTS - 1 or not 0 < error < previous / 2
-        if exchange(p, face, CLEARLY * max(error, rounding(p)), False):
-            if error < passable and not exchange(p, face, passable, False) and offer(p):
-                return True
-            # Refinement may have gone far along the null space, from a point that would pass.
-            return k and noise <= previous < passable and offer_before(p, step)
-        if error < (passable if last else noise) and offer(p):
-            return True
-        if last:
-            break
-    return False
-
-
-cdef bint factor_face(CentralPath* p, const double* face) noexcept nogil:
-    """Put `trial` on the face, hold it there, and factorise for the rest."""
-    cdef Py_ssize_t j
-    for j in range(p.n):
-        p.weight[j] = 0 if face[j] or is_fixed(p, j) else p.magnitude[kind_of(p, j)]
-        if not p.weight[j]:
-            p.trial[j] = p.kkt.upper[j] if face[j] > 0 else p.kkt.lower[j]
-    return factor(p)
-
-
-cdef bint finish(CentralPath* p, bint patient) noexcept nogil:
-    """Move to the predicted face, which is mended for as long as that goes quickly."""
-    cdef Py_ssize_t j, wrong, previous = 2 * p.n
-    cdef double* face = p.mended_face
-    cdef double primal = p.shift[0], dual = p.shift[1]
-    # Equations that contradict each other within the data's precision must not send z far.
-    cdef double precision = 0 if patient else p.kkt.precision
-    p.shift[0] = FACE_SHIFT * max(primal, FACE_SHIFT * precision)
-    p.shift[1] = FACE_SHIFT * max(dual, FACE_SHIFT * precision)
-    copy(p.n, p.face, face)
-    copy(p.n, p.z, p.trial)
-    for _ in range(MOST_EXCHANGES):
-        for j in range(p.n):
-            p.stiffness[j] = min(p.stiffness[j], FACE_STIFFNESS)
-        if not factor_face(p, face):
-            break
-        fill(p.n, 0, p.stiffness)
-        if solve_on_face(p, face, precision):
-            return True
-        wrong = exchange(p, face, max(weighted(p, p.right), rounding(p)), True)
-        if not wrong or 2 * wrong > previous and not patient:
-            break
-        previous = wrong
-    p.shift[0], p.shift[1] = primal, dual
-    return False
-
-
-cdef bint finish_nearby(CentralPath* p) noexcept nogil:
-    """Block pivots on a damped problem, for the end of a path where faces are nearly singular."""
-    cdef Py_ssize_t side, wrong, fewest = 2 * p.n, stalls = 0
-    cdef double* face = p.mended_face
-    cdef double primal = p.shift[0], dual = p.shift[1], error
-    cdef int kind
-    fill(p.n, 0, face)
-    for side in range(p.first[2]):
-        kind = side >= p.first[1]
-        if p.gap[side] * p.magnitude[opposite(p, kind)] < p.force[side] * p.magnitude[kind]:
-            face[p.owner[side]] = -p.sign[side]
-    p.shift[0] = p.shift[1] = DAMPING
-    fill(p.n, 0, p.stiffness)
-    for _ in range(PATIENCE):
-        copy(p.n, p.z, p.trial)
-        if not factor_face(p, face):
-            break
-        face_error(p)
-        p.kkt.solve(p.kkt.data, p.right)
-        add_scaled(p.n, 1, p.right, p.trial)
-        error = face_error(p)
-        wrong = exchange(p, face, max(error, rounding(p)), True)
-        if error < NEARLY * rounding(p) and offer(p):
-            return True
-        stalls, fewest = stalls + (wrong >= fewest), min(wrong, fewest)
-        if not wrong or stalls > CAUTION:
-            break
-    p.shift[0], p.shift[1] = primal, dual
-    return False
-
-
 cdef double ray_error(CentralPath* p, const double* dz) noexcept nogil:
     """How far dz is from a Farkas vector, beside its length; infinite if it would prove nothing.
 
@@ -754,7 +385,8 @@ cdef Ending iterate(CentralPath* p) noexcept nogil:
         measure(p)
         gap = distance(p)
         first, stalls = first or gap, stalls + 1
-        if gap < least / 2 or unmet < 0.5 and p.mean > rounding(p) < p.imbalance / CLEARLY:
+        if gap < least / 2 or (unmet < 0.5 and p.mean > rounding(p)
+                               and p.imbalance > BEYOND_ROUNDING * rounding(p)):
             least, unmet, stalls = min(gap, least), 1, 0
         if stalls > PATIENCE or not gap < INFINITY:
             break
@@ -804,7 +436,7 @@ cdef Ending follow_path(const KKTSystem* kkt, double* doubles, Py_ssize_t* indic
     cdef Py_ssize_t j
     p.kkt, p.n, p.owner = kkt, kkt.n, indices
     p.needs_refining, p.held_back = False, -1
-    p.shift[0] = p.shift[1] = FIRST_SHIFT
+    p.shift[0] = p.shift[1] = STARTING_SHIFT
     list_sides(&p, doubles)
     fill(p.n, 0, p.z)
     fill(p.n, 0, p.face)

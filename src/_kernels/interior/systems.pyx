@@ -9,8 +9,9 @@ import numpy as np
 from lcpkit._kernels.common.blas_int cimport blas_int
 from lcpkit._kernels.common.clock cimport Clock, must_stop, raise_interrupt, start_clock
 from lcpkit._kernels.common.vector cimport add_product, clip, copy, dots, fill
+from lcpkit._kernels.interior.newton cimport KKTSystem
 from lcpkit._kernels.interior.path cimport (
-    DOUBLES_PER_UNKNOWN, INDICES_PER_UNKNOWN, STALLED, Ending, KKTSystem, follow_path)
+    DOUBLES_PER_UNKNOWN, INDICES_PER_UNKNOWN, STALLED, Ending, follow_path)
 from lcpkit._kernels.linalg.direct cimport FACTORED, DenseFactorisation, Factorisation
 
 USUAL_STEPS = 15    # over which an ordering must pay for itself

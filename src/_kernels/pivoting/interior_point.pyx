@@ -6,7 +6,8 @@ from lcpkit._kernels.common.clock cimport must_stop
 from lcpkit._kernels.common.constants cimport ANY_PIVOT
 from lcpkit._kernels.common.vector cimport add_product, copy, fill
 from lcpkit._kernels.common.verdict cimport known_to
-from lcpkit._kernels.interior.path cimport ACCEPTED, REFUTED, Ending, KKTSystem, follow_path
+from lcpkit._kernels.interior.newton cimport KKTSystem
+from lcpkit._kernels.interior.path cimport ACCEPTED, REFUTED, Ending, follow_path
 from lcpkit._kernels.linalg.factor cimport factor_block, list_active, solve_block
 from lcpkit._kernels.pivoting.block_pivot cimport settle
 from lcpkit._kernels.pivoting.check cimport verify
