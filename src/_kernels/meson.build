@@ -2,9 +2,9 @@
 # found by the compilers.
 kernels = {
   'common': [
-    'arena.pxd', 'bits.pxd', 'clock.pxd', 'constants.pxd',
-    'entries.pxd', 'entries.pyi', 'entries.pyx', 'status.py', 'vector.pxd',
-    'verdict.pxd', 'verdict.pyi', 'verdict.pyx',
+    'arena.pxd', 'audit.pxd', 'bits.pxd', 'certificate.pxd', 'certificate.pyi', 'certificate.pyx',
+    'clock.pxd', 'constants.pxd', 'entries.pxd', 'entries.pyi', 'entries.pyx', 'floors.pxd',
+    'parts.pxd', 'status.py', 'vector.pxd', 'verdict.pxd', 'verdict.pyi', 'verdict.pyx',
   ],
   'linalg': [
     'assembly.pxd', 'assembly.pyi', 'assembly.pyx', 'basis.pxd', 'basis.pyx',
@@ -15,7 +15,8 @@ kernels = {
     'minimum_degree.pxd', 'minimum_degree.pyi', 'minimum_degree.pyx',
     'multifrontal.pxd', 'multifrontal.pyi', 'multifrontal.pyx',
     'path_basis.pxd', 'path_basis.pyi', 'path_basis.pyx', 'problem.pxd',
-    'scaling.pxd', 'scaling.pyx', 'superlu.pyi', 'superlu.pyx',
+    'remote.pxd', 'remote.pyi', 'remote.pyx', 'scaling.pxd', 'scaling.pyx',
+    'superlu.pyi', 'superlu.pyx',
   ],
   'pivoting': [
     'auto.pxd', 'auto.pyx', 'block_pivot.pxd', 'block_pivot.pyx',

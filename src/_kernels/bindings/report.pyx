@@ -9,7 +9,7 @@ from lcpkit._kernels.pivoting.workspace cimport INFEASIBLE
 from lcpkit._kernels.bindings.solution import INFEASIBLE_MESSAGE, SOLVED_MESSAGE
 from lcpkit._kernels.common.status import (
     DEFAULT_LIMIT_MESSAGE, INACCURATE_MESSAGE, MAX_ITER_MESSAGE, TIME_LIMIT_MESSAGE, Status)
-from lcpkit._kernels.common.verdict import thin_margin_note
+from lcpkit._kernels.common.certificate import thin_margin_note
 from lcpkit._kernels.pivoting.methods import METHODS
 
 cnp.import_array()

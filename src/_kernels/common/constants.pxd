@@ -22,6 +22,7 @@ cdef extern from "<float.h>":
     const double LEAST_MARGIN "1e-9"
     # Data typed or printed with a few digits can be off by this much.
     const double THIN_MARGIN "1e-4"
+    const double INFINITE_BOUND "1e20"  # what many solvers take for infinity
     const double FAR "1e7"  # times the load: a bound of 1e20 must be this far to be infinite
     const double FAINT "1e-7"  # a share of the load at which rounding is no longer slight
     const double NOISY_FAINT "1e-3"  # the same for data of less precision, whose noise z may follow

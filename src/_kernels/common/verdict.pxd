@@ -1,13 +1,12 @@
-# The one check behind `solved`, and the one behind `infeasible`, for dense and sparse data.
-# docs/statuses.md states both formulas. Neither needs the problem to be scaled.
+# The one check behind `solved`, for dense and sparse data. docs/statuses.md states the formula.
+# It does not need the problem to be scaled.
 
 from libc.math cimport INFINITY
 
-from lcpkit._kernels.common.entries cimport Matrix
+from lcpkit._kernels.common.entries cimport Entries, Matrix, blocks_of, vector_of
 
 
 cdef extern from *:
-    const double INFINITE_BOUND "1e20"  # what many solvers take for infinity
     const double DEFAULT_TOL "1e-9"
 
 
@@ -49,13 +48,6 @@ cdef Verdict judge(const BoxedLCP* lcp, Point* point, double tol, double faint) 
 # on the rows (NULL for ones). Methods aim for this too, in their own units.
 cdef double normwise_error(const BoxedLCP* lcp, const Point* point,
                            const double* weights) noexcept nogil
-# By what share of its terms the Farkas vector y proves infeasibility; 0 if it does not, or not by
-# more than the precision of the data. `slope` and `size` are room for n numbers each.
-cdef double farkas_margin(const BoxedLCP* lcp, const double* y, double* slope,
-                          double* size) noexcept nogil
-# Writes the bounds, less those that stand for infinity, and says whether there were any.
-cdef bint drop_remote(const BoxedLCP* lcp, double* lower, double* upper,
-                      double* work) noexcept nogil
 
 
 cdef inline double reported_residual(double residual, double strict, double tol) noexcept nogil:
@@ -63,16 +55,12 @@ cdef inline double reported_residual(double residual, double strict, double tol)
     return strict if residual <= tol < strict else residual
 
 
-cdef inline bint multiplier_allowed(double y, double lower, double upper) noexcept nogil:
-    """y > 0 needs w >= 0 at every feasible point, and y < 0 needs w <= 0."""
-    return y == 0 or (y > 0 and upper == INFINITY) or (y < 0 and lower == -INFINITY)
-
-
-cdef inline bint may_be_remote(double lower, double upper) noexcept nogil:
-    return (((lower <= -INFINITE_BOUND) & (lower > -INFINITY))
-            | ((upper >= INFINITE_BOUND) & (upper < INFINITY)))
-
-
 cdef inline double known_to(double precision, double tol) noexcept nogil:
     """The precision of the data, or a `tol` that the caller has made coarser than the default."""
     return max(precision, tol if tol > DEFAULT_TOL else 0)
+
+
+cdef inline BoxedLCP view_of(Entries entries, q, lower, upper, starts, double precision):
+    cdef Matrix a = entries.view
+    return BoxedLCP(a, blocks_of(&a, starts), vector_of(q, a.m), vector_of(lower, a.n),
+                    vector_of(upper, a.n), precision)

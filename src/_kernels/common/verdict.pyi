@@ -1,5 +1,3 @@
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -7,9 +5,6 @@ from lcpkit._kernels.common.entries import Entries
 
 _Floats = NDArray[np.float64]
 _Starts = NDArray[np.intp] | None
-
-REMOTE: float
-FAR_ABOVE: float
 
 def measure(
     entries: Entries,
@@ -40,35 +35,3 @@ def yardsticks(
 def score(
     excess: _Floats, size: _Floats, load: _Floats | float, precision: float = 0
 ) -> _Floats: ...
-def margin(
-    entries: Entries,
-    q: _Floats,
-    lower: _Floats,
-    upper: _Floats,
-    y: _Floats,
-    starts: _Starts = None,
-    precision: float = 0,
-) -> float: ...
-def refutes(
-    entries: Entries,
-    q: _Floats,
-    lower: _Floats,
-    upper: _Floats,
-    y: _Floats,
-    starts: _Starts = None,
-    precision: float = 0,
-) -> bool: ...
-def stays_negative(
-    offset: float,
-    offset_size: float,
-    slope: _Floats,
-    size: _Floats,
-    terms: int,
-    lower: _Floats,
-    upper: _Floats,
-    precision: float = 0,
-) -> float: ...
-def thin_margin_note(margin: float) -> str: ...
-def without_remote(
-    matrix: Any, q: _Floats, lower: _Floats, upper: _Floats, starts: _Starts = None
-) -> tuple[_Floats, _Floats] | None: ...

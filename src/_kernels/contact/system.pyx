@@ -5,9 +5,9 @@ from libc.float cimport DBL_EPSILON
 from libc.limits cimport INT_MAX
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
 
-from lcpkit._kernels.common.constants cimport FAR, LEAST_MU, REPLACED_PIVOT, ROUNDED_PIVOT, STILL
+from lcpkit._kernels.common.constants cimport (
+    FAR, INFINITE_BOUND, LEAST_MU, REPLACED_PIVOT, ROUNDED_PIVOT, STILL)
 from lcpkit._kernels.common.entries cimport find_root
-from lcpkit._kernels.common.verdict cimport INFINITE_BOUND
 from lcpkit._kernels.common.vector cimport clip, copy, fill
 from lcpkit._kernels.contact.laws cimport (OPEN, SLIP, STICK, confine, project,
                                            squared_defect, tangential)

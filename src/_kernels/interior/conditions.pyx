@@ -10,7 +10,7 @@ import numpy as np
 
 from lcpkit._kernels.common.constants cimport FAINT_CONSTANT, ROUNDING
 from lcpkit._kernels.common.vector cimport largest
-from lcpkit._kernels.common.verdict cimport may_be_remote
+from lcpkit._kernels.linalg.remote cimport may_be_remote
 
 import_array()
 

@@ -4,7 +4,7 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uint64_t, uintptr_t
 from libc.string cimport memcpy
 
-from lcpkit._kernels.common.verdict cimport INFINITE_BOUND
+from lcpkit._kernels.common.constants cimport INFINITE_BOUND
 from lcpkit._kernels.lanes.problems cimport MOST_INSIDE, MOST_LANES, Problems, Stacked
 
 

@@ -14,6 +14,8 @@ cdef enum:
 # The first choice, as it keeps symmetry and reads only the diagonal. False if that has a zero.
 cdef bint balance_diagonal(const Matrix* a, const Py_ssize_t* starts, double* rows,
                            double* columns) noexcept nogil
+# Makes the largest entry of each row one, and then that of each column.
+cdef void balance_maxima(const Matrix* a, double* rows, double* columns) noexcept nogil
 # For any matrix, with `constants` as one more column of scale one unless it is NULL. It makes at
 # most `rounds` passes, and fewer if the clock, which may be NULL, stops. `work` is 3 (m + n) long.
 cdef void balance(const Matrix* a, const double* constants, int rounds, double* rows,

@@ -42,6 +42,17 @@ cdef bint balance_diagonal(const Matrix* a, const Py_ssize_t* starts, double* ro
     return True
 
 
+cdef void balance_maxima(const Matrix* a, double* rows, double* columns) noexcept nogil:
+    cdef Py_ssize_t i, j
+    fill(a.n, 1, columns)
+    find_maxima(a, False, columns, rows)
+    for i in range(a.m):
+        rows[i] = reciprocal(rows[i])
+    find_maxima(a, True, rows, columns)
+    for j in range(a.n):
+        columns[j] = reciprocal(columns[j])
+
+
 cdef void sum_lines(const Matrix* a, bint transposed, const double* weights, double* sums,
                     double* spare) noexcept nogil:
     cdef Py_ssize_t i, k
@@ -106,13 +117,7 @@ cdef void balance(const Matrix* a, const double* constants, int rounds, double* 
     cdef double scale, total, last = 1, loaded = 0
     cdef double entries = <double>m * n if a.indptr == NULL else a.indptr[m] + m
     cdef bint moved, symmetric = m == n and constants == NULL and has_symmetric_sizes(a, work)
-    fill(n, 1, columns)
-    find_maxima(a, False, columns, rows)
-    for i in range(m):
-        rows[i] = reciprocal(rows[i])
-    find_maxima(a, True, rows, columns)
-    for j in range(n):
-        columns[j] = reciprocal(columns[j])
+    balance_maxima(a, rows, columns)
     if rounds:
         count_entries(a, rows, columns, across, down)
     if constants != NULL:

@@ -7,13 +7,13 @@ free in each connected part, by which its rows grow and its columns shrink. q se
 from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int64_t
 
-from lcpkit._kernels.common.constants cimport ASYMMETRY
+from lcpkit._kernels.common.constants cimport ASYMMETRY, FAR, INFINITE_BOUND
 from lcpkit._kernels.common.entries cimport find_root
 from lcpkit._kernels.common.vector cimport add_product, clip, fill, largest, padded
-from lcpkit._kernels.common.verdict cimport INFINITE_BOUND, drop_remote
 from lcpkit._kernels.linalg.equilibration cimport (
     BALANCING_ROUNDS, LARGEST_BALANCED_ENTRY, balance, balance_diagonal, exponent, power_of_two)
 from lcpkit._kernels.linalg.problem cimport column
+from lcpkit._kernels.linalg.remote cimport drop_remote
 
 
 cdef extern from "linalg/scaling_loops.h" nogil:
@@ -35,8 +35,6 @@ cdef extern from "linalg/scaling_loops.h" nogil:
 cdef enum:
     TILE = 32                   # columns copied together, so that transposing stays in the cache
     CHOLESKY_FROM = 128
-
-cdef double FAR = 1e7           # times the worst violation at the origin
 
 
 cdef double copy_scaled(Scaling* self, Py_ssize_t* nonzeros) noexcept nogil:
@@ -191,7 +189,8 @@ cdef bint load_problem(Scaling* self, const double* q, const double* lower,
         return False
     if has_huge_bounds and lower != self.door_lower and lower != self.near_lower:
         lcp = given_lcp(self, 0)
-        if drop_remote(&lcp, self.door_lower, self.door_upper, self.part_figures):
+        if drop_remote(&lcp, self.door_lower, self.door_upper, self.sums, self.products,
+                       self.part_figures):
             scale_problem(self, q, self.door_lower, self.door_upper, &has_huge_bounds)
     return True
 

@@ -2,10 +2,10 @@
 
 from libc.math cimport INFINITY, fabs
 
+from lcpkit._kernels.common.certificate cimport farkas_margin
 from lcpkit._kernels.common.constants cimport FAINT, NEGLIGIBLE_Z, NOISY_FAINT
 from lcpkit._kernels.common.vector cimport copy, largest
-from lcpkit._kernels.common.verdict cimport (
-    BoxedLCP, Verdict, farkas_margin, judge, normwise_error)
+from lcpkit._kernels.common.verdict cimport BoxedLCP, Verdict, judge, normwise_error
 from lcpkit._kernels.linalg.problem cimport column
 from lcpkit._kernels.linalg.scaling cimport given_lcp
 from lcpkit._kernels.pivoting.workspace cimport Answer

@@ -14,8 +14,9 @@ from lcpkit._base.limits import Poll, never
 from lcpkit._base.precision import coarsest, precision_of
 from lcpkit._base.types import Data, ExactArray, FloatArray, IndexArray
 from lcpkit._forms.remote import is_remote
+from lcpkit._kernels.common.certificate import stays_negative
 from lcpkit._kernels.common.entries import Entries
-from lcpkit._kernels.common.verdict import score, stays_negative, yardsticks
+from lcpkit._kernels.common.verdict import score, yardsticks
 from lcpkit._linalg.scaling import equilibrate
 from lcpkit._linalg.storage import AnyMatrix, assemble, rescale
 

@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 
 from lcpkit._base.types import FloatArray
 from lcpkit._forms.homogeneous import NONNEGATIVE, ZERO, Form
+from lcpkit._kernels.common.certificate import stays_negative
 from lcpkit._kernels.common.entries import Entries
-from lcpkit._kernels.common.verdict import score, stays_negative, yardsticks
+from lcpkit._kernels.common.verdict import score, yardsticks
 
 
 class GeneralizedSystem:

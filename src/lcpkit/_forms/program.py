@@ -12,6 +12,7 @@ from lcpkit._base.input import as_matrix
 from lcpkit._base.settings import DEFAULT_TOL
 from lcpkit._base.types import FloatArray
 from lcpkit._kernels.common import verdict
+from lcpkit._kernels.common.certificate import stays_negative
 from lcpkit._kernels.common.entries import Entries
 from lcpkit._kernels.interior.conditions import Compressed, Conditions, compress
 from lcpkit._kernels.linalg.equilibration import equilibrate
@@ -143,8 +144,7 @@ class Program:
             slopes = y @ self.matrix, abs(y) @ abs(self.matrix)
             offsets = [(float(y @ q), float(abs(y) @ abs(q))) for q in loads]
         return all(
-            verdict.stays_negative(*offset, *slopes, len(y), *box, self.precision)
-            for offset in offsets
+            stays_negative(*offset, *slopes, len(y), *box, self.precision) for offset in offsets
         )
 
     def certificate(self, y: FloatArray) -> FloatArray:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lcpkit._base.types import FloatArray, IndexArray
-from lcpkit._kernels.common import verdict
+from lcpkit._kernels.linalg import remote
 
 
 def without_remote(
@@ -19,9 +19,9 @@ def without_remote(
     starts: IndexArray | None = None,
 ) -> tuple[FloatArray, FloatArray]:
     """The bounds of an LCP, with infinity for those that stand for it."""
-    return verdict.without_remote(matrix, q, lower, upper, starts) or (lower, upper)
+    return remote.without_remote(matrix, q, lower, upper, starts) or (lower, upper)
 
 
 def is_remote(bounds: FloatArray, load: FloatArray | float) -> NDArray[np.bool_]:
     """The same rule for any other bounds, given the load in their units."""
-    return (np.abs(bounds) >= verdict.REMOTE) & (np.abs(bounds) / verdict.FAR_ABOVE > load)
+    return (np.abs(bounds) >= remote.REMOTE) & (np.abs(bounds) / remote.FAR_ABOVE > load)

@@ -13,8 +13,8 @@ from lcpkit._base.constants import FAR_RESIDUAL, WILD_RESIDUAL
 from lcpkit._base.limits import LimitReached, Limits
 from lcpkit._base.settings import Settings
 from lcpkit._kernels.bindings.solution import INFEASIBLE_MESSAGE, SOLVED_MESSAGE, Solution
+from lcpkit._kernels.common.certificate import thin_margin_note
 from lcpkit._kernels.common.status import INACCURATE_MESSAGE, Status
-from lcpkit._kernels.common.verdict import thin_margin_note
 
 UNCONFIRMED_MESSAGE = "The method's answer holds up to rounding but not exactly; try method='auto'."
 _OUT_OF_MEMORY = "The method ran out of memory; z is the best point so far."

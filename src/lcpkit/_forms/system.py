@@ -12,7 +12,7 @@ from lcpkit._base.limits import Poll
 from lcpkit._base.precision import coarsest, precision_of
 from lcpkit._base.types import Data, ExactArray, FloatArray, IndexArray, Matrix
 from lcpkit._forms.remote import without_remote
-from lcpkit._kernels.common import verdict
+from lcpkit._kernels.common import certificate, verdict
 from lcpkit._kernels.common.entries import Entries
 
 S = TypeVar("S", bound="System")
@@ -108,7 +108,7 @@ class System:
     def margin(self, y: FloatArray) -> float:
         """By what share of its terms y proves infeasibility; 0 if it is no Farkas vector."""
         data = self.entries, self.q, self.lower, self.upper
-        return verdict.margin(*data, y, self.starts, self.precision)
+        return certificate.margin(*data, y, self.starts, self.precision)
 
     def refutes(self, y: FloatArray) -> bool:
         return self.margin(y) > 0

@@ -20,8 +20,8 @@ from lcpkit._forms.demands import require_z
 from lcpkit._forms.run import Run
 from lcpkit._forms.system import System
 from lcpkit._kernels.bindings.solution import Solution
+from lcpkit._kernels.common.certificate import stays_negative
 from lcpkit._kernels.common.status import Status
-from lcpkit._kernels.common.verdict import stays_negative
 from lcpkit._linalg.factor import Factor
 from lcpkit._linalg.inertia.blocks import DEFINITE, Blocks
 from lcpkit._linalg.inertia.membership import DEFAULT_STEPS

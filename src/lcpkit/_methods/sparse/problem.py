@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 
 from lcpkit._base.constants import NEGLIGIBLE
 from lcpkit._base.types import FloatArray, IndexArray
-from lcpkit._kernels.common import verdict
+from lcpkit._kernels.common import certificate, verdict
 from lcpkit._kernels.sparse import relax
 from lcpkit._kernels.sparse.rows import LOWER, UPPER
 from lcpkit._linalg.arrays import Basis, Sparse, entry_rows, largest, times
@@ -98,7 +98,7 @@ class ScaledProblem:
 
     def refutes(self, y: FloatArray) -> bool:
         data = self.operator.entries, self.q, self.lower, self.upper
-        return verdict.refutes(*data, y, self.operator.starts, self.precision)
+        return certificate.refutes(*data, y, self.operator.starts, self.precision)
 
     def sweep(
         self, x: FloatArray, count: int, *, relaxation: float = 1, alternate: bool = True

@@ -1,0 +1,86 @@
+# What the check knows of a point so far, and the questions that its stages all ask.
+
+from libc.math cimport fabs
+
+from lcpkit._kernels.common.constants cimport DROWNED, MODERATE, ROUNDING
+from lcpkit._kernels.common.entries cimport (
+    Matrix, block_start, column_of, entry, entry_at, row_start, row_stop)
+from lcpkit._kernels.common.verdict cimport BoxedLCP, Point
+
+
+cdef extern from "common/verdict_loops.h" nogil:
+    double forgiven "lcpkit_forgiven"(double size, double load, double rounding, double precision,
+                                      double moderate) noexcept
+
+
+cdef struct Audit:
+    # The arrays in a point's `work`, and what is known about it so far.
+    const BoxedLCP* lcp
+    const Matrix* a
+    Point* p
+    bint paired             # each row belongs to an unknown
+    double share
+    double* pressure        # of each row
+    double* size            # with its floor
+    double* load
+    double* row_figure
+    double* own             # of each unknown: its largest entry in its own rows
+    double* reach           # the largest unknown that feeds it
+    double* figure
+    Py_ssize_t* parent      # in a forest of unknowns
+
+
+cdef inline Audit audit_of(const BoxedLCP* lcp, Point* p, bint paired) noexcept nogil:
+    cdef Py_ssize_t m = lcp.matrix.m, n = lcp.matrix.n
+    cdef double* rest = p.work + 5 * m
+    p.excess, p.pressure = p.work, lcp.q
+    return Audit(lcp, &lcp.matrix, p, paired, 1, p.work + m, p.work + 2 * m, p.work + 3 * m,
+                  p.work + 4 * m, rest, rest + n, rest + 2 * n, <Py_ssize_t*>(rest + 3 * n))
+
+
+cdef inline double unit(const Audit* s, Py_ssize_t j) noexcept nogil:
+    return 1 if s.p.units == NULL else s.p.units[j]
+
+
+cdef inline double magnitude(const Audit* s, Py_ssize_t j) noexcept nogil:
+    return fabs(s.p.z[j]) * unit(s, j)
+
+
+cdef inline double coefficient(const Audit* s, Py_ssize_t i, Py_ssize_t k) noexcept nogil:
+    cdef double value = fabs(entry(s.a, i, k))
+    return value if s.p.units == NULL else value / s.p.units[column_of(s.a, k)]
+
+
+cdef inline double largest_coefficient(const Audit* s, Py_ssize_t i) noexcept nogil:
+    cdef Py_ssize_t k
+    cdef double most = 0
+    for k in range(row_start(s.a, i), row_stop(s.a, i)):
+        if coefficient(s, i, k) > most:
+            most = coefficient(s, i, k)
+    return most
+
+
+cdef inline bint is_off_bounds(const Audit* s, Py_ssize_t j) noexcept nogil:
+    return s.p.z[j] != s.lcp.lower[j] and s.p.z[j] != s.lcp.upper[j]
+
+
+cdef inline bint depends_on(const Audit* s, Py_ssize_t j, Py_ssize_t other) noexcept nogil:
+    """Whether the own rows of one unknown hold another."""
+    cdef Py_ssize_t i
+    for i in range(block_start(s.lcp.starts, j), block_start(s.lcp.starts, j + 1)):
+        if entry_at(s.a, i, other) != 0:
+            return True
+    return False
+
+
+cdef inline bint is_idle(const Point* p, Py_ssize_t i) noexcept nogil:
+    """Whether a row is so slack that its q, however huge, says nothing of the problem's scale."""
+    return -2 * p.excess[i] > p.size[i]
+
+
+cdef inline double row_residual(double excess, double size, double load,
+                                double precision) noexcept nogil:
+    if load < DROWNED * size:  # rounding may hide a violation as large as the load
+        return 0 if excess <= -ROUNDING * size else (max(excess, 0) + ROUNDING * size) / load
+    excess -= forgiven(size, load, ROUNDING, precision, MODERATE)
+    return excess / load if excess > 0 else 0
