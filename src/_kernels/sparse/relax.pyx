@@ -3,9 +3,20 @@
 from libc.float cimport DBL_MIN
 from libc.math cimport INFINITY, fabs
 
-from lcpkit._kernels.sparse.rows cimport (
-    AT_LOWER, AT_UPPER, Csr, Rows, first_row, floats, row_product,
-)
+from lcpkit._kernels.sparse.rows cimport AT_LOWER, AT_UPPER, Csr, Rows, first_row, floats
+
+
+cdef inline double remainder(const Csr* a, Py_ssize_t i, const double* z, double total,
+                             bint backwards) noexcept nogil:
+    """total - row @ z. The neighbour that has just moved comes late, which shortens the wait."""
+    cdef Py_ssize_t k
+    if backwards:
+        for k in range(a.indptr[i], a.indptr[i + 1]):
+            total -= a.data[k] * z[a.indices[k]]
+    else:
+        for k in range(a.indptr[i + 1] - 1, a.indptr[i] - 1, -1):
+            total -= a.data[k] * z[a.indices[k]]
+    return total
 
 
 def project(Rows rows not None, reciprocal, q, lower, upper, double[::1] x not None,
@@ -32,10 +43,10 @@ def project(Rows rows not None, reciprocal, q, lower, upper, double[::1] x not N
             for _ in range(a.n):
                 held, best = first_row(&a, j), -INFINITY
                 for i in range(first_row(&a, j), first_row(&a, j + 1)):
-                    move = -(row_product(&a, i, z) + offset[i]) * inverse[i]
+                    move = remainder(&a, i, z, -offset[i], stride < 0) * (relaxation * inverse[i])
                     if not move <= best:
                         held, best = i, move
-                value = z[j] + relaxation * best
+                value = z[j] + best
                 if fabs(value) < DBL_MIN:  # subnormal numbers are a hundred times slower
                     value = 0
                 if value <= low[j]:
@@ -54,18 +65,10 @@ def smooth(Rows rows not None, reciprocal, b, double[::1] x not None, bint backw
     cdef const double* inverse = floats(reciprocal, a.n)
     cdef const double* right = floats(b, a.m)
     cdef double* z = <double*>floats(x, a.n)
-    cdef Py_ssize_t _, k, i = a.n - 1 if backwards else 0
+    cdef Py_ssize_t _, i = a.n - 1 if backwards else 0
     cdef double total
     with nogil:
         for _ in range(a.n):
-            # The neighbour that has just moved comes late in the sum, which shortens the wait.
-            total = right[i]
-            if backwards:
-                for k in range(a.indptr[i], a.indptr[i + 1]):
-                    total -= a.data[k] * z[a.indices[k]]
-            else:
-                for k in range(a.indptr[i + 1] - 1, a.indptr[i] - 1, -1):
-                    total -= a.data[k] * z[a.indices[k]]
-            total = z[i] + total * inverse[i]
+            total = z[i] + remainder(&a, i, z, right[i], backwards) * inverse[i]
             z[i] = 0 if fabs(total) < DBL_MIN else total
             i += -1 if backwards else 1

@@ -25,14 +25,6 @@ cdef inline Py_ssize_t first_row(const Csr* a, Py_ssize_t block) noexcept nogil:
     return block if a.starts == NULL else a.starts[block]
 
 
-cdef inline double row_product(const Csr* a, Py_ssize_t row, const double* x) noexcept nogil:
-    cdef double total = 0
-    cdef Py_ssize_t k
-    for k in range(a.indptr[row], a.indptr[row + 1]):
-        total += a.data[k] * x[a.indices[k]]
-    return total
-
-
 cdef inline const double* floats(const double[::1] vector, Py_ssize_t length) except? NULL:
     """The data of a vector that must have this length; NULL for None or an empty one."""
     if vector is None:

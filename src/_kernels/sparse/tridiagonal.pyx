@@ -10,6 +10,9 @@ from lcpkit._kernels.sparse.rows cimport AT_LOWER, AT_UPPER, floats
 
 import numpy as np
 
+cdef enum:
+    FLUSH_EVERY = 16    # rows; at each one it would double the wait for the next
+
 
 cdef struct Chain:
     Py_ssize_t n
@@ -156,7 +159,7 @@ def solve_basis(bands, q, lower, upper, const int[::1] basis not None):
     cdef const double* high = floats(upper, n)
     solution = np.empty(n)
     cdef double[::1] z = solution, ratios = np.empty(n)
-    cdef double left, pivot, ratio = 0, value = 0, growth = 0, worst = 0
+    cdef double left, pivot, coupling, inverse, ratio = 0, value = 0, growth = 0, worst = 0
     with nogil:
         for i in range(n):
             if basis[i] < 0:
@@ -164,14 +167,17 @@ def solve_basis(bands, q, lower, upper, const int[::1] basis not None):
             else:
                 left = band[3 * i - 1] if i > 0 else 0
                 pivot = band[3 * i] - left * ratio
-                growth = (band[3 * i] + left * ratio * growth) / fabs(pivot)
+                coupling, ratio = left * ratio, band[3 * i + 1] / pivot if i < n - 1 else 0
+                inverse = 1 / pivot  # so that only `ratio` waits for a division
+                growth = (band[3 * i] + coupling * growth) * fabs(inverse)
                 worst = max(growth, worst)
-                ratio = band[3 * i + 1] / pivot if i < n - 1 else 0
-                value = flushed(-(offset[i] + left * value) / pivot)
+                value = flushed(-(offset[i] + left * value) * inverse)
                 ratios[i] = ratio
             z[i] = value
         value = 0
         for i in range(n - 1, -1, -1):
-            value = z[i] if basis[i] < 0 else flushed(z[i] - ratios[i] * value)
-            z[i] = min(max(value, low[i]), high[i])
+            value = z[i] if basis[i] < 0 else z[i] - ratios[i] * value
+            z[i] = min(max(flushed(value), low[i]), high[i])
+            if i % FLUSH_EVERY == 0:
+                value = flushed(value)
     return solution, worst
