@@ -154,6 +154,46 @@ def test_the_noise_of_a_z_that_no_load_explains_excuses_no_row(store, huge):
     assert not problem.solve(warm_start=[0.5, huge, huge]).success
 
 
+FED = np.array([[1.0, 0, 0], [-1, 1, -2], [0, -1, 2]]), np.array([-1.0, 0, 0])  # rows sum to -1
+
+
+@each_storage
+@pytest.mark.parametrize("huge", [1e6, 1e10, 1e14, 1e17, 1e50])
+def test_a_part_without_q_is_loaded_by_what_feeds_it(store, huge):
+    problem, z = lcpkit.LCP(store(FED[0]), FED[1]), [1, 2 * huge, huge]
+    assert problem.residual(z) > 1e-6
+    assert problem.solve(warm_start=z).status == "infeasible"
+    assert lcpkit.solve(store(FED[0]), FED[1], warm_start=z).status == "infeasible"
+
+
+@each_storage
+@pytest.mark.parametrize("decades", [0, 6])
+def test_a_part_without_q_is_not_solved_by_its_rounding(store, decades):
+    for seed in range(20):
+        rows, columns = 10 ** np.random.default_rng(seed).uniform(-decades, decades, (2, 3))
+        M, q = np.float32(rows[:, None] * FED[0] * columns), np.float32(rows * FED[1])
+        result = lcpkit.solve(store(M), q)
+        # Rounding may leave a huge solution, but no error in it may be near the feed of 1.
+        assert not result.success or ((M @ result.z + q) / rows).min() > -1e-3
+        assert decades or result.status == "infeasible"
+
+
+@each_storage
+def test_1e20_is_infinite_in_any_units(store):
+    M = np.array([[0, 0, -1, 0], [0, 0, 16, 2], [1, -16, 0, -0.5], [0, -2, 0.5, 0]]) / 8
+    q = np.array([-0.6, -0.005, 0.6, -0.6])  # nothing can raise the first row
+    for seed in range(200):
+        rows, columns = 10 ** np.random.default_rng(seed).choice([-5.0, 0, 5], (2, 4))
+        result = lcpkit.solve(store(rows[:, None] * M * columns), rows * q, upper=1e20)
+        assert result.status == "infeasible"
+
+
+@each_storage
+def test_a_huge_load_keeps_a_bound_of_1e20_only_in_its_own_part(store):
+    assert lcpkit.solve(store(np.eye(2)), [-1e21, -1], upper=1e20).z.tolist() == [1e20, 1]
+    assert lcpkit.solve(store(np.diag([1.0, 0])), [-1e21, -1], upper=1e20).status == "infeasible"
+
+
 @each_storage
 @pytest.mark.parametrize("load", [1e9, 1e15])
 def test_a_small_part_borrows_no_load_from_one_that_depends_on_it(store, load):

@@ -35,7 +35,7 @@ cdef inline Audit audit_of(const BoxedLCP* lcp, Point* p, bint paired) noexcept 
     cdef double* rest = p.work + 5 * m
     p.excess, p.pressure = p.work, lcp.q
     return Audit(lcp, &lcp.matrix, p, paired, 1, p.work + m, p.work + 2 * m, p.work + 3 * m,
-                  p.work + 4 * m, rest, rest + n, rest + 2 * n, <Py_ssize_t*>(rest + 3 * n))
+                 p.work + 4 * m, rest, rest + n, rest + 2 * n, <Py_ssize_t*>(rest + 3 * n))
 
 
 cdef inline double unit(const Audit* s, Py_ssize_t j) noexcept nogil:

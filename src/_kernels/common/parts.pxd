@@ -1,9 +1,10 @@
 # Parts where z is huge. Along a null direction of M it can grow until every q there is lost in
 # the rounding, whatever the rest of the problem does.
 
-from libc.math cimport fabs
+from libc.math cimport INFINITY, fabs
 
-from lcpkit._kernels.common.constants cimport DROWNED, MODERATE, SLIGHT, STRAY, UNEVEN
+from lcpkit._kernels.common.constants cimport (
+    DROWNED, MODERATE, ROUNDING, SLIGHT, STRAY, TINY_RESIDUAL, UNEVEN)
 from lcpkit._kernels.common.entries cimport (
     block_start, column_of, entry, entry_at, find_maxima, find_root, join, row_start, row_stop)
 from lcpkit._kernels.common.audit cimport Audit, depends_on, is_idle
@@ -22,8 +23,12 @@ cdef inline double unevenness(const Audit* s) noexcept nogil:
     return UNEVEN / MODERATE if s.lcp.precision else UNEVEN
 
 
+cdef inline double least_tie(const Audit* s) noexcept nogil:
+    return 1 / MODERATE if s.lcp.precision else SLIGHT
+
+
 cdef inline bint ties(const Audit* s, Py_ssize_t i, Py_ssize_t j, double value) noexcept nogil:
-    return fabs(value * s.p.z[j]) > (1 / MODERATE if s.lcp.precision else SLIGHT) * s.p.size[i]
+    return fabs(value * s.p.z[j]) > least_tie(s) * s.p.size[i]
 
 
 cdef inline bint has_visible_neighbour(const Audit* s, Py_ssize_t i, double enough) noexcept nogil:
@@ -50,11 +55,39 @@ cdef inline bint may_have_huge_part(const Audit* s, double enough) noexcept nogi
     return False
 
 
+cdef inline bint is_unloaded(const Audit* s, Py_ssize_t i) noexcept nogil:
+    return s.p.pressure[i] == 0 and s.p.size[i] > 0 and not is_idle(s.p, i)
+
+
+cdef inline bint may_be_fed_faintly(const Audit* s) noexcept nogil:
+    """Whether a row without a load has a term that the errors of such rows could swallow."""
+    cdef Py_ssize_t i, k
+    cdef double term, error = ROUNDING, greatest = 0, least = INFINITY
+    for i in range(s.a.m):
+        if is_unloaded(s, i):
+            greatest = max(greatest, s.p.size[i])
+            if error * s.p.size[i] < s.p.excess[i] < s.p.size[i] / MODERATE:  # more is noise
+                error = s.p.excess[i] / s.p.size[i]
+        elif s.p.pressure[i] != 0:
+            least = min(least, fabs(s.p.pressure[i]))
+    if error <= TINY_RESIDUAL and DROWNED * greatest <= least:
+        return False
+    error = min(UNEVEN * error, least_tie(s))
+    for i in range(s.a.m):
+        for k in range(row_start(s.a, i), row_stop(s.a, i) if is_unloaded(s, i) else 0):
+            term = fabs(entry(s.a, i, k) * s.p.z[column_of(s.a, k)])
+            if 0 < term <= error * s.p.size[i]:
+                return True
+    return False
+
+
+cdef inline bint is_stray(const Audit* s, Py_ssize_t i, Py_ssize_t k) noexcept nogil:
+    """Whether an entry may be a rounded zero, given the largest of each row and column."""
+    return fabs(entry(s.a, i, k)) < STRAY * min(s.load[i], s.own[column_of(s.a, k)])
+
+
 cdef inline bint binds(const Audit* s, Py_ssize_t i, Py_ssize_t k) noexcept nogil:
-    """Whether an entry ties its row to its unknown, given the largest of each row and column."""
-    cdef Py_ssize_t j = column_of(s.a, k)
-    cdef double value = fabs(entry(s.a, i, k))
-    return ties(s, i, j, value) and value >= STRAY * min(s.load[i], s.own[j])
+    return ties(s, i, column_of(s.a, k), entry(s.a, i, k)) and not is_stray(s, i, k)
 
 
 cdef inline Py_ssize_t join_row(Audit* s, Py_ssize_t i, Py_ssize_t owner,
@@ -93,6 +126,36 @@ cdef inline bint pass_shares_on(Audit* s, const double* anchor) noexcept nogil:
     return grown
 
 
+cdef inline bint load_by_feeds(Audit* s, const double* anchor) noexcept nogil:
+    """A part that shows no q is loaded by the terms from outside it, however slight.
+
+    Says whether there is any such part.
+    """
+    cdef Py_ssize_t i, j, k, part, other
+    cdef double term, feed
+    cdef bint found = False
+    for i in range(s.a.m):
+        part, feed = -1 if anchor[i] < 0 else find_root(s.parent, <Py_ssize_t>anchor[i]), 0
+        if part < 0 or s.figure[part] > 0:
+            continue
+        for k in range(row_start(s.a, i), row_stop(s.a, i)):
+            j = column_of(s.a, k)
+            term, other = fabs(entry(s.a, i, k) * s.p.z[j]) / s.p.size[i], find_root(s.parent, j)
+            if term and other != part and not binds(s, i, k):  # a rounded zero drowns nothing
+                feed += term if s.figure[other] > 0 and not is_stray(s, i, k) else term + DROWNED
+        s.figure[part] = min(s.figure[part], -feed)  # the sign tells it from the share of a q
+        found |= feed > 0
+    for j in range(s.a.n):
+        s.figure[j] = fabs(s.figure[j])
+    return found
+
+
+cdef inline void spread_shares(Audit* s, const double* anchor) noexcept nogil:
+    for _ in range(MOST_PASSES):
+        if not pass_shares_on(s, anchor):
+            break
+
+
 cdef inline void lower_loads_of_huge_parts(Audit* s) noexcept nogil:
     cdef Py_ssize_t i, j, owner = 0
     cdef double share
@@ -112,8 +175,10 @@ cdef inline void lower_loads_of_huge_parts(Audit* s) noexcept nogil:
         if anchor[i] >= 0:
             j = find_root(s.parent, <Py_ssize_t>anchor[i])
             s.figure[j] = max(s.figure[j], share_of(s, i))
-    for _ in range(MOST_PASSES):
-        one_way = one_way and pass_shares_on(s, anchor)
+    if one_way:
+        spread_shares(s, anchor)
+    if load_by_feeds(s, anchor) and one_way:
+        spread_shares(s, anchor)
     for i in range(s.a.m):
         share = s.figure[find_root(s.parent, <Py_ssize_t>anchor[i])] if anchor[i] >= 0 else 0
         s.load[i] = s.size[i] * (share if 0 < share < DROWNED else max(

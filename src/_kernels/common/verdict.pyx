@@ -12,7 +12,8 @@ from libc.stdlib cimport free, malloc
 from lcpkit._kernels.common.constants cimport DROWNED, MODERATE, ROUNDING, TINY_RESIDUAL
 from lcpkit._kernels.common.entries cimport add_sized, block_start, entry_at, find_maxima
 from lcpkit._kernels.common.floors cimport largest_unknown, raise_to_floors, with_floors_at
-from lcpkit._kernels.common.parts cimport lower_loads_of_huge_parts, may_have_huge_part, unevenness
+from lcpkit._kernels.common.parts cimport (
+    lower_loads_of_huge_parts, may_be_fed_faintly, may_have_huge_part, unevenness)
 from lcpkit._kernels.common.audit cimport Audit, is_idle, is_off_bounds, row_residual, audit_of
 from lcpkit._kernels.common.vector cimport copy, largest
 
@@ -33,14 +34,20 @@ cdef extern from "common/verdict_loops.h" nogil:
         const double* w, double* out) noexcept
     int find_doubts "lcpkit_doubts"(
         Py_ssize_t length, const double* z, const double* lower, const double* upper,
-        const double* w, const double* size, const double* q, double rounding,
-        double faint) noexcept
+        const double* w, const double* size, const double* q, double rounding, double faint,
+        double drowned) noexcept
     double typical_share "lcpkit_typical_share"(
         Py_ssize_t length, const double* load, const double* size, const double* excess,
         double* least) noexcept
     double worst_row "lcpkit_worst_row"(
         Py_ssize_t length, const double* pressure, const double* size, const double* excess,
         double share, double rounding, double precision, double moderate) noexcept
+
+cdef enum:  # the bits that `find_doubts` returns
+    DOUBTFUL = 1
+    UNLOADED = 2
+    RESTING = 4
+
 
 cdef inline void evaluate_row(const BoxedLCP* lcp, Point* p, Py_ssize_t i) noexcept nogil:
     cdef const Matrix* a = &lcp.matrix
@@ -171,9 +178,9 @@ cdef Verdict judge(const BoxedLCP* lcp, Point* p, double tol, double faint) noex
     cdef bint has_small = False, floors = False, inside = True, huge, near
     evaluate(lcp, p)
     p.excess = NULL
-    cdef int doubts = 1 if lcp.starts != NULL else find_doubts(
-        n, p.z, lcp.lower, lcp.upper, p.w, p.size, lcp.q, ROUNDING, max(faint, DROWNED))
-    if not doubts:
+    cdef int doubts = DOUBTFUL | UNLOADED if lcp.starts != NULL else find_doubts(
+        n, p.z, lcp.lower, lcp.upper, p.w, p.size, lcp.q, ROUNDING, max(faint, DROWNED), DROWNED)
+    if not doubts & (DOUBTFUL | RESTING):
         return Verdict(0, 0, 1, False)
     cdef Audit s = audit_of(lcp, p, True)
     find_excess(lcp, p, p.size)
@@ -182,7 +189,7 @@ cdef Verdict judge(const BoxedLCP* lcp, Point* p, double tol, double faint) noex
     for j in range(n):
         inside &= (lcp.lower[j] <= p.z[j]) & (p.z[j] <= lcp.upper[j])
     residual = plain = without_floors(&s, &least)
-    if ((doubts > 1 or plain > min(tol, TINY_RESIDUAL) or least < max(faint, DROWNED))
+    if ((doubts & RESTING or plain > min(tol, TINY_RESIDUAL) or least < max(faint, DROWNED))
             and add_resting_terms(&s)):
         residual = plain = without_floors(&s, &least)
 
@@ -197,7 +204,8 @@ cdef Verdict judge(const BoxedLCP* lcp, Point* p, double tol, double faint) noex
     enough = DROWNED
     if plain > TINY_RESIDUAL or lcp.precision:  # errors in the data may be all that excuses it
         enough = max(s.share / unevenness(&s), DROWNED)
-    huge = least < enough and may_have_huge_part(&s, enough)
+    huge = (least < enough and may_have_huge_part(&s, enough)) or (
+        doubts & UNLOADED and residual * MODERATE < 1 and may_be_fed_faintly(&s))
     near = not inside or (tol == INFINITY and plain > TINY_RESIDUAL
                           and (floors or huge or may_be_near_a_bound(&s, plain)))
     if not (floors or huge or near):
@@ -206,6 +214,8 @@ cdef Verdict judge(const BoxedLCP* lcp, Point* p, double tol, double faint) noex
     if has_small and lcp.starts != NULL:
         find_excess(lcp, p, s.size)
     cdef Verdict verdict = judge_rows(&s, near)
+    for j in range(m if huge and lcp.precision else 0):  # so that methods look for a smaller z
+        verdict.share = min(verdict.share, s.load[j] / s.size[j] if s.size[j] else 1)
     verdict.floored = verdict.strict <= tol < plain
     return verdict
 
@@ -295,7 +305,7 @@ def yardsticks(Entries entries not None, q, lower, upper, z, starts=None, *, equ
     cdef PointBuffers buffers = PointBuffers(entries, z, units)
     cdef Audit s = audit_of(&lcp, &buffers.point, equations is None)
     cdef double least, peak
-    cdef bint floors
+    cdef bint floors, huge
     found = np.empty(a.m), np.empty(a.m), np.empty(a.n)
     cdef double* size = <double*>vector_of(found[0], a.m)
     cdef double* load = <double*>vector_of(found[1], a.m)
@@ -311,7 +321,8 @@ def yardsticks(Entries entries not None, q, lower, upper, z, starts=None, *, equ
         without_floors(&s, &least)
         peak = largest_unknown(&s, &floors)
         floors &= peak > 0  # the origin has no noise
-        find_loads(&s, floors, peak, least < max(s.share / unevenness(&s), DROWNED), True)
+        huge = least < max(s.share / unevenness(&s), DROWNED) or may_be_fed_faintly(&s)
+        find_loads(&s, floors, peak, huge, True)
         find_effects(&s)
         copy(a.m, s.size, size)
         copy(a.m, s.load, load)

@@ -1,6 +1,8 @@
 /* The vectorised loops of verdict.pyx. */
 #include "common/vector.h"
 
+#define LCPKIT_MIN(a, b) ((a) < (b) ? (a) : (b))
+
 /* w = Mz + q and each row's size, for all rows of a tridiagonal M but the two ends. */
 LCPKIT_DISPATCHED static void lcpkit_evaluate_bands(ptrdiff_t n, const double *bands,
                                                     const double *z, const double *q,
@@ -17,33 +19,41 @@ LCPKIT_DISPATCHED static void lcpkit_evaluate_bands(ptrdiff_t n, const double *b
 
 /* How far w is on the side that z does not allow; negative where it is slack. */
 static inline double lcpkit_excess(double z, double lower, double upper, double w) {
-    double rising = z < upper ? -w : -INFINITY, falling = z > lower ? w : -INFINITY;
-    return LCPKIT_MAX(rising, falling);
+    return LCPKIT_MAX(upper - z > 0 ? -w : -INFINITY, z - lower > 0 ? w : -INFINITY);
 }
 
 LCPKIT_DISPATCHED static void lcpkit_find_excess(ptrdiff_t length, const double *z,
                                                  const double *lower, const double *upper,
                                                  const double *w, double *LCPKIT_ONLY out) {
-#pragma omp simd simdlen(4)
+#pragma omp simd
     for (ptrdiff_t i = 0; i < length; i++) out[i] = lcpkit_excess(z[i], lower[i], upper[i], w[i]);
 }
 
-/* 0 if z is in its box, only rounding violates a row, and no q is under `faint` of its row. 2 is
-   added if a row without q may have its load from an unknown that rests on a bound. */
+/* 0 if z is in its box, only rounding violates a row, no q is under `faint` of its row, and none
+   is `drowned` by a row without q. 2 is added if there is such a row, and 4 if it may have its load
+   from an unknown that rests on a bound. Maxima vectorise well; chained comparisons do not. */
 LCPKIT_DISPATCHED static int lcpkit_doubts(ptrdiff_t length, const double *z, const double *lower,
                                            const double *upper, const double *w, const double *size,
-                                           const double *q, double rounding, double faint) {
-    ptrdiff_t others = 0;
-#pragma omp simd simdlen(4) reduction(| : others)
+                                           const double *q, double rounding, double faint,
+                                           double drowned) {
+    double doubt = 0, unloaded = 0, resting = 0, least = INFINITY, nan = 0;
+#pragma omp simd reduction(max : doubt, unloaded, resting) reduction(min : least) reduction(+ : nan)
     for (ptrdiff_t i = 0; i < length; i++) {
-        double excess = lcpkit_excess(z[i], lower[i], upper[i], w[i]), load = fabs(q[i]);
-        others |= 1 ^ ((lower[i] <= z[i]) & (z[i] <= upper[i]) & (fabs(z[i]) + size[i] < INFINITY) &
-                       (excess <= rounding * size[i]) &
-                       ((load == 0) | (load >= faint * size[i]) | (-2 * excess > size[i])));
-        others |= 2 * ((load == 0) & (-2 * excess < size[i])) |
-                  4 * ((z[i] != 0) & ((z[i] == lower[i]) | (z[i] == upper[i])));
+        double above = z[i] - lower[i], below = upper[i] - z[i], load = fabs(q[i]);
+        double excess = lcpkit_excess(z[i], lower[i], upper[i], w[i]);
+        double inside = LCPKIT_MIN(above, below), active = size[i] + 2 * excess;
+        double lost = LCPKIT_MIN(faint * size[i] - load, LCPKIT_MIN(active, load));
+        double wrong = LCPKIT_MAX(LCPKIT_MAX(-inside, excess - rounding * size[i]), lost);
+        double bare = load == 0 ? LCPKIT_MIN(active, size[i]) : 0;
+        double held = inside == 0 ? fabs(z[i]) : 0, given = load == 0 ? INFINITY : load;
+        doubt = LCPKIT_MAX(wrong, doubt);
+        unloaded = LCPKIT_MAX(bare, unloaded);
+        resting = LCPKIT_MAX(held, resting);
+        least = LCPKIT_MIN(given, least);
+        nan += 0 * (fabs(z[i]) + size[i]);
     }
-    return (others & 1) + 2 * (others >= 6);
+    return (doubt > 0 || nan != 0 || drowned * unloaded > least) +
+           (unloaded > 0 ? (resting > 0 ? 6 : 2) : 0);
 }
 
 /* The typical load / size of the loaded rows that are not idle; `least` is the least of them. */
@@ -54,10 +64,10 @@ LCPKIT_DISPATCHED static double lcpkit_typical_share(ptrdiff_t length, const dou
 #pragma omp simd simdlen(4) reduction(+ : total, count) reduction(min : lowest)
     for (ptrdiff_t i = 0; i < length; i++) {
         double share = fabs(load[i]) / size[i];
-        ptrdiff_t counts = (load[i] != 0) & (-2 * excess[i] <= size[i]);
-        total += sqrt(counts ? share : 0);
-        count += counts ? 1.0 : 0.0;
-        share = counts ? share : 1;
+        double weight = size[i] + 2 * excess[i] >= 0 ? fabs(load[i]) : 0;
+        total += sqrt(weight > 0 ? share : 0);
+        count += weight > 0 ? 1.0 : 0.0;
+        share = weight > 0 ? share : 1;
         lowest = share < lowest ? share : lowest;
     }
     *least = lowest;

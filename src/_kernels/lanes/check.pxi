@@ -3,7 +3,8 @@
 
 from libc.math cimport INFINITY
 
-from lcpkit._kernels.common.constants cimport FAINT, MODERATE, NOISY_FAINT, ROUNDING
+from lcpkit._kernels.common.constants cimport (
+    ACCURATE, FAINT, MODERATE, NOISY_FAINT, ROUNDING, UNEVEN)
 
 
 cdef inline Lanes entries(const double* matrix, const Py_ssize_t* at, bint shared) noexcept nogil:
@@ -90,9 +91,29 @@ cdef inline Lanes judge(Path* path, bint across) noexcept nogil:
     return largest(worst) if across else worst
 
 
+cdef inline Mask is_fed_faintly(const Path* path, bint across) noexcept nogil:
+    """Whether a row without q has a term that its errors could swallow, as in common/parts.pxd."""
+    cdef Py_ssize_t i, j, down = row_step(path) * (WIDTH if across else 1)
+    cdef double error = MODERATE * path.given.precision if path.shift else UNEVEN * ACCURATE
+    cdef Lanes z, term, least, zero = each(0)
+    cdef Mask found = nowhere()
+    cdef const Py_ssize_t* at
+    for i in range(path.height):
+        least = only(equal(path.rows[i].q, zero), each(error) * path.rows[i].size)
+        at = &path.last_at[0] if across and i + 1 == path.height else &path.matrix_at[0]
+        for j in range(path.given.n if any_lane(less(zero, least)) else 0):
+            z = each(lane(path.rows[j // WIDTH].z, j % WIDTH)) if across else path.rows[j].z
+            term = magnitude(gather(path.matrix + i * down + j * column_step(path), at) * z)
+            found |= less(zero, term) & less(term, least)
+    return ~nowhere() if across and any_lane(found) else found
+
+
 cdef inline Lanes residual_of(Path* path, bint across) noexcept nogil:
     if across or path.given.matrix.step:
         multiply(path, across, False)
     else:
         multiply(path, False, True)
-    return judge(path, across)
+    cdef Lanes residual = judge(path, across)
+    if path.shift or path.given.guess.data:  # sound pivots alone never make z huge
+        return choose(is_fed_faintly(path, across), each(INFINITY), residual)
+    return residual
