@@ -14,9 +14,9 @@ kernels = {
     'farkas.pxd', 'farkas.pyi', 'farkas.pyx', 'graph.pxd', 'graph.pyi', 'graph.pyx',
     'minimum_degree.pxd', 'minimum_degree.pyi', 'minimum_degree.pyx',
     'multifrontal.pxd', 'multifrontal.pyi', 'multifrontal.pyx',
-    'path_basis.pxd', 'path_basis.pyi', 'path_basis.pyx', 'problem.pxd',
+    'path_basis.pxd', 'path_basis.pyi', 'path_basis.pyx', 'pivoted.pyi', 'pivoted.pyx',
+    'problem.pxd',
     'remote.pxd', 'remote.pyi', 'remote.pyx', 'scaling.pxd', 'scaling.pyx',
-    'superlu.pyi', 'superlu.pyx',
   ],
   'pivoting': [
     'auto.pxd', 'auto.pyx', 'block_pivot.pxd', 'block_pivot.pyx',

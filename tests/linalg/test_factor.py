@@ -52,7 +52,7 @@ def monotone(rng, kind):
 
 
 @pytest.mark.parametrize("kind", ["definite", "saddle", "grid", "unsymmetric", "arrow"])
-@pytest.mark.parametrize("ordering", [*ORDERINGS, "dense"])
+@pytest.mark.parametrize("ordering", [*ORDERINGS, "dense", "exchanges"])
 def test_every_back_end_agrees_with_superlu(kind, ordering):
     for seed in range(8):
         rng = np.random.default_rng(seed)
@@ -63,6 +63,8 @@ def test_every_back_end_agrees_with_superlu(kind, ordering):
         weights = None if seed == 0 else weights
         if ordering == "dense":
             kernel, values = DenseFactorisation(n, weights), m.toarray().ravel()
+        elif ordering == "exchanges":
+            kernel, values = factor.with_exchanges(m), m.data
         else:
             kernel = SparseFactorisation(m.indptr, m.indices, weights, ordering=ordering)
             values = m.data
@@ -212,13 +214,42 @@ def test_structurally_singular_matrices_are_reported():
     assert Factor(sp.diags(np.arange(300.0)), shift=0).singular
 
 
-def test_superlu_out_of_memory_is_a_memory_error(monkeypatch):
-    def fail(*arguments, **options):
-        raise RuntimeError("SUPERLU_MALLOC fails for buf in intCalloc()")
+def needing_exchanges(rng, kind):
+    if kind == "saddle":
+        b = scattered(rng, 100, 400, 3) + sp.eye(100, 400)
+        return as_csr(sp.bmat([[grid(20, 2), b.T], [b, None]]))
+    if kind == "arrow":
+        return as_csr(sp.bmat([[grid(30, 2), rng.random((900, 1))], [rng.random((1, 900)), None]]))
+    n = int(rng.integers(1, 600))
+    m = as_csr(scattered(rng, n, n, {"thin": 1, "filling": 6}[kind]) + sp.identity(n) / 3)
+    return as_csr(m[rng.permutation(n)])
 
-    monkeypatch.setattr("scipy.sparse.linalg.splu", fail)
-    with pytest.raises(MemoryError):
-        Factor(grid(20, 2), pivoting=True)
+
+@pytest.mark.parametrize("kind", ["saddle", "arrow", "thin", "filling"])
+def test_exchanges_are_stable_and_fill_about_as_superlu_does(kind):
+    for seed in range(5):
+        rng = np.random.default_rng(seed)
+        m = needing_exchanges(rng, kind)
+        n, kernel = m.shape[0], factor.with_exchanges(m)
+        assert kernel.compute(m.data, np.zeros(n))
+        assert kernel.solve_work < 10 * n + 2.5 * splu(m.T.tocsc()).nnz
+        for a, transposed in (m, False), (m.T, True):
+            x = (b := rng.standard_normal(n)).copy()
+            kernel.apply(x, transposed)
+            assert abs(a @ x - b).max() < 1e-12 * (abs(a) @ abs(x)).max()
+
+
+def test_exchanges_keep_the_limits(monkeypatch):
+    m = grid(14, 3)
+    with pytest.raises(LimitReached):
+        factor.with_exchanges(m, deadline=0)
+    kernel = factor.with_exchanges(m)
+    with pytest.raises(LimitReached):
+        factor.compute(kernel, m.data, np.zeros(14**3), deadline=0)
+    assert kernel.size < 2e6  # the whole factor takes four times as much
+    monkeypatch.setattr(factor, "machine_memory", lambda: 2e6)
+    with pytest.raises(MemoryError, match="would need"):
+        Factor(m, pivoting=True)
 
 
 def test_refactor_keeps_the_analysis_while_it_can(monkeypatch):

@@ -34,15 +34,6 @@ class SparseKKT(InteriorPoint):
         dual: _Flags | None,
     ) -> None: ...
 
-class PivotedKKT(SparseKKT):
-    def __init__(
-        self,
-        indptr: _Ints,
-        indices: _Ints,
-        data: _Floats,
-        factorise: Callable[[_Floats], Factorisation | None],
-    ) -> None: ...
-
 class CondensedKKT(InteriorPoint):
     def __init__(
         self,

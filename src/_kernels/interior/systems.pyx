@@ -185,29 +185,6 @@ cdef class SparseKKT(InteriorPoint):
         copy(self.n, &self.right[0], x)
 
 
-cdef class PivotedKKT(SparseKKT):
-    """For a matrix that may not be monotone, on which diagonal pivots can be unstable.
-
-    `factorise(diagonal)` gives new factors, or None. Where that is infinite, z is held still.
-    """
-
-    cdef object factorise
-
-    def __init__(self, indptr, indices, data, factorise):
-        self.indptr, self.indices, self.data, self.factorise = indptr, indices, data, factorise
-        self.n, self.solves_per_factor, self.dual = len(indptr) - 1, INFINITY, None
-        self.right = np.empty(self.n)
-
-    cdef bint factor(self, const double* diagonal) noexcept nogil:
-        copy(self.n, diagonal, &self.right[0])
-        with gil:
-            try:
-                self.factors = self.factorise(np.array(self.right))
-            except BaseException as exception:
-                self.factors, self.exception, self.clock.stopped = None, exception, True
-            return self.factors is not None
-
-
 cdef class CondensedKKT(InteriorPoint):
     """The matrix [[P, 0, A'], [0, 0, -E'], [-A, E, 0]] of `Conditions`, with P and A held dense.
 

@@ -6,7 +6,7 @@ from libc.math cimport sqrt
 import numpy as np
 
 from lcpkit._kernels.common.clock cimport Clock, must_stop
-from lcpkit._kernels.linalg.graph cimport Graph, integers
+from lcpkit._kernels.linalg.graph cimport Graph, graph_of, integers
 
 cdef enum:
     NONE = -1
@@ -32,7 +32,7 @@ cdef class QuotientGraph:
     cdef int[::1] by_degree, by_hash, following, preceding
     cdef int[::1] members           # a ring through the variables that were merged
 
-    def __cinit__(self, Graph graph, int[::1] stage):
+    def __cinit__(self, Graph graph, int[::1] stage, bint has_cliques=False):
         cdef Py_ssize_t v, n = graph.n, edges = graph.starts[n]
         cdef int[:, ::1] block = np.empty((10, n + 1), dtype=np.intc)
         cdef long long[:, ::1] wide = np.empty((2, n), dtype=np.longlong)
@@ -51,9 +51,26 @@ cdef class QuotientGraph:
             self.start[v] = NONE if stage[v] == DENSE else graph.starts[v]
             self.length[v] = self.degree[v] = <int>(graph.starts[v + 1] - graph.starts[v])
             self.elements[v], self.outside[v], self.members[v] = 0, 1, <int>v
-            self.weight[v] = stage[v] != DENSE
+            self.weight[v] = stage[v] < DENSE
             self.remaining += self.weight[v]
+        if has_cliques:
+            self.adopt_cliques()
+        for v in range(n):
             self.enlist(<int>v)
+
+    cdef void adopt_cliques(self) noexcept nogil:
+        cdef Py_ssize_t v, k, total
+        for v in range(self.n):
+            self.outside[v] = self.stage[v] != DENSE
+            if self.stage[v] == CLIQUE:
+                for k in range(self.start[v], self.start[v] + self.length[v]):
+                    self.degree[v] -= 1 - self.weight[self.pool[k]]
+        for v in range(self.n):
+            if self.weight[v]:
+                total = 0
+                for k in range(self.start[v], self.start[v] + self.length[v]):
+                    total += (self.degree[self.pool[k]] - 1) * self.outside[self.pool[k]]
+                self.elements[v], self.degree[v] = self.length[v], <int>min(total, self.remaining)
 
     cdef inline void enlist(self, int v) noexcept nogil:
         if self.stage[v] != EARLY:
@@ -276,3 +293,16 @@ cdef int[::1] order_by_stage(Graph graph, int[::1] stage, list separators, Clock
 
 cdef int[::1] minimum_degree(Graph graph, Clock* clock):
     return order_by_stage(graph, set_dense_aside(graph), [], clock)
+
+
+cdef int[::1] order_for_exchanges(const int[::1] indptr, const int[::1] indices, Clock* clock):
+    """Each column is a clique of rows, so the product is never formed."""
+    cdef Py_ssize_t n = indptr.shape[0] - 1
+    cdef Graph graph = graph_of(np.pad(indptr, (0, n), "edge"), np.add(indices, np.intc(n)))
+    stage = np.asarray(set_dense_aside(graph))
+    stage[n:][stage[n:] == EARLY] = CLIQUE
+    cdef QuotientGraph quotient = QuotientGraph(graph, stage, True)
+    with nogil:
+        quotient.order_early(clock)
+    dense_rows = np.flatnonzero(stage[:n] == DENSE)
+    return np.append(quotient.order[:quotient.placed], dense_rows).astype(np.intc)

@@ -25,7 +25,7 @@ Mask: TypeAlias = NDArray[np.bool_]
 
 
 def as_csr(matrix: Any) -> Sparse:
-    """A CSR array with the 32-bit indices that the kernels, SuperLU and pyamg all need."""
+    """A CSR array with the 32-bit indices that the kernels and pyamg need."""
     if isinstance(matrix, np.ndarray) and matrix.dtype == np.float64 and matrix.size < 2**31:
         if matrix.flags.c_contiguous:
             return csr_array(compress(matrix), shape=matrix.shape)

@@ -1,4 +1,4 @@
-"""The one way to factorise: dense, multifrontal, or by SuperLU where a matrix needs pivoting."""
+"""The one way to factorise: dense, multifrontal, or with exchanges where a matrix needs them."""
 
 from __future__ import annotations
 
@@ -10,7 +10,6 @@ from typing import Any, Literal
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import structural_rank
 
 from lcpkit._base.constants import SHIFT, SMALL_DIAGONAL, STABLE_ERROR
 from lcpkit._base.limits import require_time
@@ -23,13 +22,24 @@ from lcpkit._kernels.linalg.direct import (
     symmetriser,
 )
 from lcpkit._kernels.linalg.multifrontal import SparseFactorisation
-from lcpkit._kernels.linalg.superlu import CopiedFactors
-from lcpkit._linalg.arrays import Sparse, as_csr, diagonal_matrix, entry_rows, largest, with_data
+from lcpkit._kernels.linalg.pivoted import PivotedFactorisation
+from lcpkit._linalg.arrays import Sparse, as_csr, largest
 
-_SMALL = 200  # up to here a dense LU takes less time than a call of SuperLU
+_SMALL = 200  # up to here a dense LU takes less time than a sparse one
 _REFINEMENTS = 9
 
 Weights = FloatArray | Literal["find"] | None
+
+
+class _Timed:
+    """Turns a kernel's TimeoutError into the exception that unwinds a call."""
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, *_: object) -> None:
+        if kind is TimeoutError:
+            require_time(-math.inf)
 
 
 def plan(
@@ -39,11 +49,8 @@ def plan(
     if isinstance(weights, str):
         weights = symmetriser(matrix.indptr, matrix.indices, matrix.data)
     seconds = deadline - time.monotonic()
-    try:
+    with _Timed():
         return SparseFactorisation(matrix.indptr, matrix.indices, weights, uses, seconds)
-    except TimeoutError:
-        require_time(-math.inf)
-        raise
 
 
 def analyse(
@@ -67,11 +74,8 @@ def compute(
     kernel: Factorisation, values: FloatArray, diagonal: FloatArray, deadline: float = math.inf
 ) -> bool:
     """Factorise these entries with more on their diagonal. False if that breaks down."""
-    try:
+    with _Timed():
         return kernel.compute(values, diagonal, deadline - time.monotonic())
-    except TimeoutError:
-        require_time(-math.inf)
-        raise
 
 
 def is_alike(
@@ -85,28 +89,12 @@ def is_alike(
     )
 
 
-def _by_superlu(matrix: Sparse, raised: FloatArray) -> Factorisation | None:
-    from scipy.sparse.linalg import splu
-
-    shifted = as_csr(matrix + diagonal_matrix(raised))
-    shifted.eliminate_zeros()
-    # SuperLU can crash where no choice of rows fills the diagonal.
-    if not shifted.diagonal().all() and structural_rank(shifted) < len(raised):
-        return None
-    try:
-        factors = splu(shifted.tocsc(), permc_spec="COLAMD", relax=4, panel_size=4)
-        return CopiedFactors(matrix.indptr, matrix.indices, factors)
-    except (RuntimeError, SystemError) as error:
-        if "singular" in str(error):
-            return None
-        raise MemoryError(f"SuperLU ran out of memory at order {len(raised):,}.") from error
-
-
-def with_exchanges(matrix: Sparse, diagonal: FloatArray) -> Factorisation | None:
-    """Pivoted factors with more on the diagonal, or None. Infinity there leaves a variable out."""
-    kept = diagonal < np.inf
-    data = matrix.data * (kept[entry_rows(matrix)] & kept[matrix.indices])
-    return _by_superlu(with_data(matrix, data), np.where(kept, diagonal, 1))
+def with_exchanges(matrix: Sparse, deadline: float = math.inf) -> Factorisation:
+    """A kernel that is ready to factorise matrices with this pattern by partial pivoting."""
+    with _Timed():
+        kernel = PivotedFactorisation(matrix.indptr, matrix.indices, deadline - time.monotonic())
+    kernel.reserve(machine_memory())
+    return kernel
 
 
 class Factor:
@@ -162,9 +150,10 @@ class Factor:
             elif not self.needed_pivoting and self._is_stable_on_diagonal(last, raised):
                 self._kernel = self._analysis
             else:
-                require_time(self._deadline)
                 self._analysis, self.needed_pivoting = None, True
-                self._kernel = _by_superlu(matrix, raised)
+                kernel = with_exchanges(matrix, self._deadline)
+                if compute(kernel, self._values, raised, self._deadline):
+                    self._kernel = kernel
 
     def _is_stable_on_diagonal(self, last: Any, raised: FloatArray) -> bool:
         matrix, n = self.matrix, len(raised)

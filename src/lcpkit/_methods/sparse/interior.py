@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -11,7 +10,7 @@ from scipy.sparse import csr_array
 from lcpkit._base.constants import ROUNDED_ZERO
 from lcpkit._base.resources import machine_memory
 from lcpkit._forms.run import Run
-from lcpkit._kernels.interior.systems import USUAL_STEPS, InteriorPoint, PivotedKKT, SparseKKT
+from lcpkit._kernels.interior.systems import USUAL_STEPS, InteriorPoint, SparseKKT
 from lcpkit._kernels.linalg.direct import Factorisation, symmetriser
 from lcpkit._linalg.arrays import as_csr, assemble, diagonal_matrix, largest, times
 from lcpkit._linalg.factor import plan, with_exchanges
@@ -57,9 +56,12 @@ def _follow(
             run.limits,
         )
 
-    return follow(SparseKKT(*arrays, factors, dual)) or (
-        not monotone and follow(PivotedKKT(*arrays, partial(with_exchanges, matrix)))
-    )
+    found = follow(SparseKKT(*arrays, factors, dual))
+    if not (found or monotone):
+        factors = with_exchanges(matrix, run.limits.deadline)
+        found = follow(SparseKKT(*arrays, factors, None))
+        factors.reserve()  # raises if the fill is what stopped it
+    return found
 
 
 def _follow_square_form(run: Run[ScaledProblem]) -> bool:
