@@ -43,8 +43,9 @@ kernels = {
     'rows.pxd', 'rows.pyi', 'rows.pyx', 'tridiagonal.pyi', 'tridiagonal.pyx',
   ],
   'contact': [
-    'auto.pxd', 'auto.pyx', 'laws.pxd', 'methods.pxd', 'methods.pyx', 'run.pxd', 'run.pyx',
-    'system.pxd', 'system.pyx',
+    'admm.pxd', 'admm.pyx', 'auto.pxd', 'auto.pyx', 'gauss_seidel.pxd', 'gauss_seidel.pyx',
+    'interior_point.pxd', 'interior_point.pyx', 'laws.pxd', 'newton.pxd', 'newton.pyx',
+    'run.pxd', 'run.pyx', 'system.pxd', 'system.pyx',
   ],
   'enumeration': [
     'adjacency.pxd', 'adjacency.pyi', 'adjacency.pyx', 'bits.pxd',

@@ -4,8 +4,13 @@ Step rules and the costs that predict work stay with their methods: they decide 
 """
 
 cdef extern from "<float.h>":
+    # The range of a double
+    const double NEAR_OVERFLOW "1e300"  # a few such numbers can still be added
+    const double SAFE_DIVISOR "1e-300"  # keeps a quotient finite
+    const double SAFE_FACTOR "1e150"  # two such numbers can be multiplied, as can their reciprocals
+
     # The check
-    const double ROUNDING "(4 * DBL_EPSILON)"  # of a row's size: the error of computing w
+    const double ROUNDING "(4 * DBL_EPSILON)"  # of its terms: the error of a sum, such as w
     const double SINGLE_PRECISION "(4.0 * FLT_EPSILON)"  # of float32 data, as in precision.py
     # Loads: the largest size on which errors in the data are forgiven.
     const double MODERATE "100.0"
@@ -89,9 +94,12 @@ cdef extern from "<float.h>":
     # Of the diagonal: above rounding, and gone after one refinement.
     const double DIAGONAL_SHIFT "0x1p-44"
     # And the shift of a smaller one: its square is about rounding.
-    const double SMALL_DIAGONAL "1e-8"
+    const double STAND_IN_PIVOT "1e-8"
+    const double BLOCK_ACCURACY "1e-12"  # of its load: what a row is resolved to by default
+    const double CANCELLED_PIVOT "(16 * DBL_EPSILON)"  # of its first value: mere rounding
+    const double STALE_W "1e-3"  # once z has shrunk so, w carries the rounding of its former size
     const double UNRESOLVED "1e-4"  # of the largest unknown: less need not be resolved at first
-    const double DOUBT "10.0"  # times the residual: a smaller violation may be its effect
+    const double RESIDUAL_REACH "10.0"  # times the residual: a smaller violation may be its effect
     const double LOST "1e-3"  # of its right side: a bordered solve with that error is void
     const double TIE "1e-13"  # of a variable's past size: so close to a bound is on it
     const double PATH_NOISE "1e-13"  # of the largest z: one that is smaller may be a rounded zero
@@ -130,9 +138,19 @@ cdef extern from "<float.h>":
     const double ROUNDED_PIVOT "1e-15"  # beside a unit diagonal, a smaller pivot is all rounding
     const double REPLACED_PIVOT "1e-8"  # the square root of that keeps half of the digits
     const double WIDE_CONE "3.0"  # the most by which a large mu may shrink an error in the normal
+    const double INSIDE_CONE "(3 * DBL_EPSILON)"  # survives the rounding of a caller's own test
+    const double MOST_EXCUSED "1e3"  # errors of the data: a huge z must not explain everything
     const double STILL "10.0"  # a contact sticks if it slides by under this many times tol
 
+    # Matrix classes, on a balanced matrix
+    const double FRESH_PIVOT "1e-9"  # with a smaller one, a block is not worth eliminating afresh
+    const double FIRST_ORDER "1e-3"  # of an entry: up to here a bound of the first order holds
+    const double BLURRED "1e-10"  # of an entry: with a wider error it is worth computing again
+    const double REFINED_ERROR "(32 * DBL_EPSILON)"  # of the solves behind an entry
+    const double COARSEST_GRAIN "1e100"  # already above any entry, and far from overflow
+
     # Enumeration
+    const double SETTLED_COLUMN "(16 * DBL_EPSILON)"  # a residual that refinement cannot lower
     # No larger share of a column counts as zero, however sensitive.
     const double LARGEST_ZERO "1e-10"
     const double HARMLESS "1e-14"  # dropping such a share of a column hardly shows in any row

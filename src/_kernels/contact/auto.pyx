@@ -1,12 +1,17 @@
-"""Which contact method runs when, and how the groups share the time."""
+"""Which contact method runs when, and how the groups share the time.
+
+Acary, Bremond and Huber (2018) compare such methods.
+"""
 
 from libc.math cimport INFINITY, log
 
 from lcpkit._kernels.common.clock cimport now
 from lcpkit._kernels.common.vector cimport fill
+from lcpkit._kernels.contact.admm cimport admm
+from lcpkit._kernels.contact.gauss_seidel cimport gauss_seidel, invert_contacts
+from lcpkit._kernels.contact.interior_point cimport interior_point
 from lcpkit._kernels.contact.laws cimport is_round
-from lcpkit._kernels.contact.methods cimport (
-    BRIEF, DAMPED, WHOLE, admm, gauss_seidel, interior_point, invert_contacts, newton)
+from lcpkit._kernels.contact.newton cimport BRIEF, DAMPED, WHOLE, newton
 from lcpkit._kernels.contact.run cimport (
     ADMM, AUTO, COLD, EXHAUSTED, GAUSS_SEIDEL, INTERIOR_POINT, MAX_ITER, RESUMED, SOLVED, STALLED,
     TIME_LIMIT, UNLIMITED, WARM, Progress, is_under_way, progress_of)

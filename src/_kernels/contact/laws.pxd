@@ -3,10 +3,9 @@
 # Impulses are in units of velocity here, so that r - u makes sense. Every law is an equation
 # r = P(r - u) for a projection P. A 3 x 3 matrix is nine entries by rows.
 
-from libc.float cimport DBL_EPSILON
 from libc.math cimport M_PI, atan2, copysign, cos, fabs, floor, sin, sqrt
 
-from lcpkit._kernels.common.constants cimport WIDE_CONE
+from lcpkit._kernels.common.constants cimport INSIDE_CONE, WIDE_CONE
 
 
 cdef enum Cone:
@@ -161,9 +160,9 @@ cdef inline State project(const Law* law, double mu, double* x, double* slope) n
 
 
 cdef inline void confine(const Law* law, double mu, double* r) noexcept nogil:
-    """Bring r into the cone, by a margin that survives the rounding of a caller's own test."""
+    """Bring r into the cone, and a little further."""
     r[0] = max(r[0], 0)
-    limit_friction(law, (1 - 3 * DBL_EPSILON) * mu * r[0], r, NULL)
+    limit_friction(law, (1 - INSIDE_CONE) * mu * r[0], r, NULL)
 
 
 cdef inline double squared_defect(const Law* law, double mu, const double* r,

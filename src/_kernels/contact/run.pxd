@@ -1,5 +1,7 @@
 # One solve of a ContactSystem: its limits, the best point of each group, and the methods' vectors.
-# Everything is in scaled units, and refers to the group that was last selected.
+# Everything is in scaled units, where W has a unit diagonal and q a unit norm, and refers to the
+# group that was last selected. Each method offers its iterates. All but Gauss-Seidel start from
+# `r`, if from anywhere, and leave their last useful point there.
 
 from lcpkit._kernels.common.clock cimport Clock
 from lcpkit._kernels.contact.system cimport ContactSystem

@@ -7,7 +7,9 @@
 # unknowns are changes of velocity, which end each group and follow from its impulses.
 
 from lcpkit._kernels.common.clock cimport Clock
-from lcpkit._kernels.contact.laws cimport Law
+from lcpkit._kernels.common.constants cimport MOST_EXCUSED
+from lcpkit._kernels.common.vector cimport clip
+from lcpkit._kernels.contact.laws cimport Law, is_round, project_on_cone, project_on_pyramid
 from lcpkit._kernels.linalg.direct cimport Factorisation
 
 cdef enum:
@@ -131,6 +133,17 @@ cdef inline void add_row_product(ContactSystem system, Py_ssize_t i, const doubl
     out[2] += c
 
 
+cdef inline void project_block(ContactSystem system, Py_ssize_t i, double* x) noexcept nogil:
+    cdef Py_ssize_t j
+    if system.mu[i] > 0 and is_round(&system.law):
+        project_on_cone(system.mu[i], x, NULL)
+    elif system.mu[i] > 0:
+        project_on_pyramid(&system.law, system.mu[i], x)
+    else:
+        for j in range(3):
+            x[j] = clip(x[j], system.lower[3 * i + j], system.upper[3 * i + j])
+
+
 cdef inline double excused(double precision, double size) noexcept nogil:
-    """The residual that the data's own error explains. A huge z must not explain everything."""
-    return min(precision * size, 1e3 * precision)
+    """The residual that the data's own error explains."""
+    return min(precision * size, MOST_EXCUSED * precision)

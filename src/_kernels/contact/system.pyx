@@ -28,24 +28,24 @@ cdef object GROUP = np.dtype([(name, np.intp) for name in ("begin", "joints", "d
                              + [("load", float), ("unit", float)], align=True)
 
 
-cdef struct Row:
+cdef struct GivenRow:
     Py_ssize_t length
     Py_ssize_t stride
     const double* values
     const int* columns  # null if it is dense
 
 
-cdef inline Row row_of(const ContactData* data, Py_ssize_t i) noexcept nogil:
+cdef inline GivenRow row_of(const ContactData* data, Py_ssize_t i) noexcept nogil:
     cdef Py_ssize_t n = data.n + data.dofs
     if data.indptr != NULL:
-        return Row(data.indptr[i + 1] - data.indptr[i], 1, data.values + data.indptr[i],
-                   data.indices + data.indptr[i])
+        return GivenRow(data.indptr[i + 1] - data.indptr[i], 1, data.values + data.indptr[i],
+                        data.indices + data.indptr[i])
     if data.by_columns:
-        return Row(n, n, data.values + i, NULL)
-    return Row(n, 1, data.values + i * n, NULL)
+        return GivenRow(n, n, data.values + i, NULL)
+    return GivenRow(n, 1, data.values + i * n, NULL)
 
 
-cdef inline Py_ssize_t column_of(const Row* row, Py_ssize_t k) noexcept nogil:
+cdef inline Py_ssize_t column_of(const GivenRow* row, Py_ssize_t k) noexcept nogil:
     return k if row.columns == NULL else row.columns[k]
 
 
@@ -118,7 +118,7 @@ cdef class ContactSystem:
         """Read a dense matrix once instead of three times, unless it has too few zeros."""
         cdef Py_ssize_t i, k, used = 0, n = self.data.n + self.data.dofs
         cdef Py_ssize_t room = min(n * n // COMPRESSION, INT_MAX)
-        cdef Row row
+        cdef GivenRow row
         if self.nonzeros.shape[0] < room:
             with gil:
                 try:
@@ -173,7 +173,7 @@ cdef class ContactSystem:
         cdef Py_ssize_t d = data.dimension, first_joint = d * data.contacts
         cdef Py_ssize_t i, j, k, a, b, last, entries = 0, rows = data.n + data.dofs
         cdef double value, diagonal
-        cdef Row row
+        cdef GivenRow row
         for i in range(rows):
             self.node[i] = i // d if i < first_joint else i - first_joint + data.contacts
             self.parent[i] = i if self.mass is None else 0  # one factor of the mass serves all
@@ -299,7 +299,7 @@ cdef class ContactSystem:
         cdef const ContactData* data = &self.data
         cdef Py_ssize_t b, c, i, j, k, s, t, used = 0, d = data.dimension
         cdef double value
-        cdef Row row
+        cdef GivenRow row
         for b in range(count):
             self.mark[b] = -1
         for b in range(count):
@@ -513,7 +513,7 @@ cdef class ContactSystem:
         cdef const ContactData* data = &self.data
         cdef Py_ssize_t g, i, k
         cdef double term, total, size, residual = 0
-        cdef Row row
+        cdef GivenRow row
         self.was_excused = False
         for g in range(self.count if data.dofs else 0):
             self.group = self.groups[g]
