@@ -7,6 +7,8 @@ from libc.float cimport DBL_EPSILON, DBL_MIN
 from libc.math cimport INFINITY, copysign, fabs, frexp, ldexp
 from libc.stdint cimport int64_t
 
+from lcpkit._kernels.common.constants cimport REFINED_ERROR
+
 
 cdef struct Source:
     Py_ssize_t height, width
@@ -172,7 +174,7 @@ cdef inline bint rounded_entry(Source* source, const Py_ssize_t* rows, const Py_
         y_length += fabs(y[i])
     # The errors of x and y enter at second order, which matters where the first vanishes.
     if x_length > 0 and y_length > 0:
-        reach += (32 * DBL_EPSILON) ** 2 * (1 + x_length) * (1 + y_length)
+        reach += REFINED_ERROR ** 2 * (1 + x_length) * (1 + y_length)
     entry.value, entry.error = <double>total, reach
     if fabs(entry.value) <= reach:
         entry.value, entry.error = 0, 0

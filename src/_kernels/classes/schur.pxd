@@ -8,6 +8,7 @@ from libc.math cimport fabs
 
 from lcpkit._kernels.classes.minors cimport Ball, Source, fresh_entry
 from lcpkit._kernels.common.clock cimport Clock, must_stop
+from lcpkit._kernels.common.constants cimport BLURRED, COARSEST_GRAIN, SAFE_FACTOR
 
 
 cdef struct SchurStack:
@@ -73,7 +74,7 @@ cdef inline Ball settled(SchurStack* stack, Py_ssize_t k, Py_ssize_t row, Py_ssi
 
 cdef inline double floored(double error) noexcept nogil:
     """Keeps products of errors from underflowing, which would pass for a true zero."""
-    return error + (1e-150 if error > 0 else 0.0)
+    return error + (1 / SAFE_FACTOR if error > 0 else 0.0)
 
 
 cdef inline Ball quotient(Ball above, Ball below) noexcept nogil:
@@ -107,7 +108,7 @@ cdef inline void refresh(SchurStack* stack, Py_ssize_t k, const Trailing* live) 
     for i in range(live.count + stack.rows - live.first_row):
         for j in range(live.count + stack.cols - live.first_col):
             entry = row_at(stack, k, live_row(live, i)) + live_col(live, j)
-            if not entry.error <= 1e-10 * fabs(entry.value):
+            if not entry.error <= BLURRED * fabs(entry.value):
                 fresh = afresh(stack, k, live_row(live, i), live_col(live, j))
                 if fresh.value != 0 or not is_clear(entry[0]):
                     entry[0] = fresh
@@ -136,5 +137,5 @@ cdef inline void record_pivot(SchurStack* stack, Py_ssize_t k, Py_ssize_t row,
     cdef Ball pivot = row_at(stack, k, row)[col]
     stack.pivot_rows[k], stack.pivot_cols[k] = row, col
     if stack.grains[0] > 0:
-        stack.grains[k + 1] = min(1e100, stack.grains[k] * stack.row_scales[row]
+        stack.grains[k + 1] = min(COARSEST_GRAIN, stack.grains[k] * stack.row_scales[row]
                                   * stack.col_scales[col] / (fabs(pivot.value) + pivot.error))

@@ -5,6 +5,7 @@ from libc.math cimport fabs
 
 from lcpkit._kernels.classes.minors cimport Ball
 from lcpkit._kernels.classes.schur cimport SchurStack, is_clear, minus_product, quotient, row_at
+from lcpkit._kernels.common.constants cimport FIRST_ORDER, FRESH_PIVOT
 
 
 cdef enum:
@@ -44,7 +45,7 @@ cdef inline bint eliminate_stably(double* a, Py_ssize_t k, Py_ssize_t height,
         for i in range(c + 1, k):
             if fabs(a[i * width + c]) > fabs(a[best * width + c]):
                 best = i
-        if not fabs(a[best * width + c]) > 1e-9:
+        if not fabs(a[best * width + c]) > FRESH_PIVOT:
             return False
         for j in range(width):
             a[best * width + j], a[c * width + j] = a[c * width + j], a[best * width + j]
@@ -103,6 +104,5 @@ cdef inline void renew(SchurStack* stack, Py_ssize_t k, Py_ssize_t first_row,
         reach = doubt * substitute(a + i * width, a, k, 1, width, True)
         entries = row_at(stack, k, first_row + i - k) + first_col - k
         for j in range(k, width):
-            # The bound is of first order, so it is used only where it is small.
-            if reach * lengths[j] < min(entries[j].error, 1e-3 * fabs(a[i * width + j])):
+            if reach * lengths[j] < min(entries[j].error, FIRST_ORDER * fabs(a[i * width + j])):
                 entries[j] = Ball(a[i * width + j], reach * lengths[j])

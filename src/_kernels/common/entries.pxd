@@ -60,7 +60,12 @@ cdef inline Py_ssize_t block_start(const Py_ssize_t* starts, Py_ssize_t j) noexc
     return j if starts == NULL else starts[j]
 
 
-cdef inline Py_ssize_t find_root(Py_ssize_t* parent, Py_ssize_t node) noexcept nogil:
+ctypedef fused Link:
+    int
+    Py_ssize_t
+
+
+cdef inline Py_ssize_t find_root(Link* parent, Py_ssize_t node) noexcept nogil:
     while parent[node] != node:
         parent[node] = parent[parent[node]]
         node = parent[node]

@@ -35,13 +35,13 @@ cdef class PatternTree:
 
 
 @cython.final
-cdef class Adjacency:
+cdef class AdjacencyTest:
     cdef readonly Budget budget
     cdef Py_ssize_t width
     cdef const Word[:, ::1] groups  # the sets that must keep a zero
     cdef Py_ssize_t share, shares   # it does one of so many shares of the work
 
-    # The question, which `Description` sets.
+    # The question, which `DoubleDescription` sets.
     cdef Word[:, ::1] supports
     cdef Py_ssize_t[::1] sides
     cdef Side above, below
@@ -66,7 +66,7 @@ cdef class Adjacency:
     cdef void find_edges(self) noexcept nogil
 
 
-cdef inline bint leaves_zeros(Adjacency adjacency, const Word* support) noexcept nogil:
+cdef inline bint leaves_zeros(AdjacencyTest adjacency, const Word* support) noexcept nogil:
     """Whether the support leaves a zero in every group."""
     cdef Py_ssize_t group
     cdef bint filled = False

@@ -122,14 +122,14 @@ cdef class PatternTree:
         return False
 
 
-cdef inline bint may_join(Adjacency self, const Word* a, const Word* b) noexcept nogil:
+cdef inline bint may_join(AdjacencyTest self, const Word* a, const Word* b) noexcept nogil:
     if count_union(a, b, self.width) > self.rank + 2:
         return False
     unite(&self.joint[0], a, b, self.width)
     return leaves_zeros(self, &self.joint[0])
 
 
-cdef inline void find_openings(Adjacency self, const Word* support) noexcept nogil:
+cdef inline void find_openings(AdjacencyTest self, const Word* support) noexcept nogil:
     """The known variables that an edge from this ray can add: none that would fill a group."""
     cdef Py_ssize_t group, w, place, gaps, width = self.width
     cdef const Word* groups = &self.groups[0, 0] if self.groups.shape[0] else NULL
@@ -153,7 +153,7 @@ cdef inline void find_openings(Adjacency self, const Word* support) noexcept nog
 
 
 @cython.final
-cdef class Adjacency:
+cdef class AdjacencyTest:
     def __init__(self, groups, known, Budget budget):
         self.groups, self.known, self.budget = groups, known, budget
         self.width, self.shares = self.known.shape[0], 1

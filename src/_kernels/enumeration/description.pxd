@@ -1,6 +1,6 @@
 cimport cython
 
-from lcpkit._kernels.enumeration.adjacency cimport Adjacency
+from lcpkit._kernels.enumeration.adjacency cimport AdjacencyTest
 from lcpkit._kernels.enumeration.bits cimport Word
 from lcpkit._kernels.enumeration.budget cimport Budget
 from lcpkit._kernels.enumeration.tableau cimport Tableau
@@ -26,12 +26,12 @@ cdef class RaySet:
 
 
 @cython.final
-cdef class Description:
+cdef class DoubleDescription:
     cdef Tableau tableau
     cdef RaySet found
     cdef Budget budget
     cdef Py_ssize_t width
-    cdef Adjacency adjacency
+    cdef AdjacencyTest adjacency
     cdef list helpers               # more of those, for the threads of the executor
     cdef object executor
 

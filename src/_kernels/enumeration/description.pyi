@@ -8,5 +8,5 @@ from lcpkit._base.types import FloatArray
 class RaySet:
     def take(self) -> tuple[NDArray[np.uint64], FloatArray] | None: ...
 
-class Description:
+class DoubleDescription:
     def share(self, executor: Executor, threads: int) -> None: ...

@@ -9,12 +9,12 @@ that alone, so they are the same to the last bit whichever method or thread find
 """
 
 cimport cython
-from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, ldexp, rint
 from libc.stdint cimport int64_t
 from libc.string cimport memcmp, memcpy, memset
 
 from lcpkit._kernels.common.clock cimport must_stop
+from lcpkit._kernels.common.constants cimport ROUNDING
 from lcpkit._kernels.enumeration.adjacency cimport Side, leaves_zeros
 from lcpkit._kernels.enumeration.bits cimport add, count_union, has, hash_of, scramble, unite
 from lcpkit._kernels.enumeration.budget cimport contradict
@@ -174,7 +174,7 @@ cdef inline double common_divisor(double a, double b) noexcept nogil:
 
 
 @cython.final
-cdef class Description:
+cdef class DoubleDescription:
     """Records in `found` the solutions in the tableau's face; `groups` are packed supports."""
 
     def __init__(self, RaySet found, groups):
@@ -183,7 +183,7 @@ cdef class Description:
         self.found, self.tableau, self.budget = found, found.tableau, budget
         self.width, self.helpers = found.width, []
         known = budget.zeros((self.width,), np.uint64)
-        self.known, self.adjacency = known, Adjacency(groups, known, budget)
+        self.known, self.adjacency = known, AdjacencyTest(groups, known, budget)
         self.pending_set = budget.zeros((self.width,), np.uint64)
         self.pending = budget.zeros((rows,), np.intp)
         self.history = budget.zeros((rows,), np.intp)
@@ -199,10 +199,10 @@ cdef class Description:
 
     def share(self, executor, Py_ssize_t threads):
         """Let so many of the executor's threads help to find edges."""
-        cdef Adjacency helper
+        cdef AdjacencyTest helper
         self.executor, self.helpers = executor, []
         for k in range(threads):
-            helper = Adjacency(self.adjacency.groups, self.known, Budget(INFINITY))
+            helper = AdjacencyTest(self.adjacency.groups, self.known, Budget(INFINITY))
             helper.share, helper.shares = k + 1, threads + 1
             self.helpers.append(helper)
 
@@ -275,7 +275,7 @@ cdef class Description:
         for k in range(self.pending_count):
             value = fabs(self.values[ray, k])
             self.errors[ray, k] = (INFINITY if value and self.tableau.out_of_range
-                                   else 4 * DBL_EPSILON * value)
+                                   else ROUNDING * value)
 
     cdef void reduce(self, Py_ssize_t ray) noexcept nogil:
         """Divide a ray of integers by their greatest common divisor, and note its height."""
@@ -438,7 +438,7 @@ cdef class Description:
 
     cdef int find_edges_together(self) except -1:
         """Give each helper a share of the search and of the memory, and pool their pairs."""
-        cdef Adjacency helper, own = self.adjacency
+        cdef AdjacencyTest helper, own = self.adjacency
         cdef double allowance = self.budget.room / (len(self.helpers) + 1)
         tasks = []
         try:

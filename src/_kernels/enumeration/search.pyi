@@ -3,17 +3,17 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from lcpkit._kernels.enumeration.description import Description, RaySet
+from lcpkit._kernels.enumeration.description import DoubleDescription, RaySet
 from lcpkit._kernels.enumeration.tableau import Tableau
 
-class Search:
+class TreeSearch:
     def __init__(
         self, tableau: Tableau, groups: Sequence[Sequence[int]], overhead: float, first: bool
     ) -> None: ...
     @property
     def found(self) -> RaySet: ...
     @property
-    def description(self) -> Description: ...
+    def description(self) -> DoubleDescription: ...
     @property
     def open(self) -> bool: ...
     @property

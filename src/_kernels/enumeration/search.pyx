@@ -13,7 +13,7 @@ from lcpkit._kernels.common.clock cimport must_stop
 from lcpkit._kernels.common.constants cimport SAFE_PIVOT
 from lcpkit._kernels.enumeration.bits cimport Word, add, has, is_subset
 from lcpkit._kernels.enumeration.budget cimport Budget
-from lcpkit._kernels.enumeration.description cimport Description, RaySet
+from lcpkit._kernels.enumeration.description cimport DoubleDescription, RaySet
 from lcpkit._kernels.enumeration.loops cimport add_descents
 from lcpkit._kernels.enumeration.simplex cimport (
     admit_free, evict_zeros, find_obstacle, may_be_positive, noise, stays_positive, stays_zero,
@@ -35,11 +35,11 @@ cdef enum:
 
 
 @cython.final
-cdef class Search:
+cdef class TreeSearch:
     """Group g is members[starts[g]:starts[g + 1]]. With `first`, look for single vertices."""
 
     cdef readonly RaySet found
-    cdef readonly Description description
+    cdef readonly DoubleDescription description
     cdef readonly bint open     # whether any node remains
     cdef readonly double done   # the share of the tree that is finished
     cdef Tableau tableau
@@ -80,7 +80,7 @@ cdef class Search:
                 total += 1
             self.starts[group + 1] = total
         if not first:
-            self.description = Description(self.found, packed.base)
+            self.description = DoubleDescription(self.found, packed.base)
         self.saved_depth = (<Py_ssize_t>min(SAVED_BYTES, budget.room / 8)
                             // (8 * tableau.height * (tableau.n + 1)))
         self.open, self.share = True, 1
@@ -326,7 +326,7 @@ cdef class Search:
 
     def describe(self, Py_ssize_t rows, double most_rays):
         """Instead of searching, take more rows by double description; return the ray counts."""
-        cdef Description description = self.description
+        cdef DoubleDescription description = self.description
         if description is None or not self.open or rows < 1:
             raise ValueError("there is nothing to describe")
         with nogil:

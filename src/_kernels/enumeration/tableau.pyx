@@ -15,8 +15,8 @@ from libc.string cimport memcpy, memset
 
 from lcpkit._kernels.common.clock cimport must_stop
 from lcpkit._kernels.common.constants cimport (
-    AMPLIFIED, DRIFTED, HARMLESS, LARGEST_ZERO, PIVOT_NOISE, ROUNDING, SAFE_PIVOT, SHRUNK, VAGUE,
-)
+    AMPLIFIED, DRIFTED, HARMLESS, LARGEST_ZERO, PIVOT_NOISE, ROUNDING, SAFE_PIVOT, SETTLED_COLUMN,
+    SHRUNK, VAGUE)
 from lcpkit._kernels.enumeration.budget cimport contradict
 from lcpkit._kernels.enumeration.loops cimport (
     LANES, absolute_sum, accumulate, accumulate_twice, jordan_exchange,
@@ -308,7 +308,7 @@ cdef class Tableau:
         cdef double ceiling, allowed, corrected
         cdef bint converged
         for _step in range(8):
-            converged = self.measure(column) <= 16 * DBL_EPSILON
+            converged = self.measure(column) <= SETTLED_COLUMN
             ceiling = LARGEST_ZERO * max(1, largest_of(entries, self.m))
             for i in range(self.m):
                 allowed = min(ROUNDING * self.sensitivity[i], ceiling)
@@ -346,7 +346,7 @@ cdef class Tableau:
         cdef int variable, moving = self.nonbasic[column]
         cdef double* entries = column_of(self, column)
         cdef double error, log_numerator
-        if self.measure(column) > 16 * DBL_EPSILON:
+        if self.measure(column) > SETTLED_COLUMN:
             return False
         error = 16 * ROUNDING * max(1, largest_of(&self.sensitivity[0], self.m))
         # If as many unknowns move as tight rows feel them, the other unknowns need not move.

@@ -5,6 +5,7 @@ cimport cython
 import numpy as np
 
 from lcpkit._kernels.common.clock cimport Clock, raise_interrupt
+from lcpkit._kernels.common.entries cimport find_root
 from lcpkit._kernels.linalg.dissection cimport nested_dissection
 from lcpkit._kernels.linalg.graph cimport Graph
 from lcpkit._kernels.linalg.minimum_degree cimport minimum_degree
@@ -36,13 +37,6 @@ cdef inline double front_work(double width, double border) noexcept nogil:
 cdef inline double front_cost(double width, double border) noexcept nogil:
     """The work, with the memory and the solves that each stored entry also costs."""
     return front_work(width, border) + PER_PANEL_ENTRY * width * (width + border)
-
-
-cdef inline int find_root(int* links, int v) noexcept nogil:
-    while links[v] != v:
-        links[v] = links[links[v]]
-        v = links[v]
-    return v
 
 
 @cython.final
@@ -164,7 +158,7 @@ cdef class AssemblyTree:
                 width[j] = self.first[self.nodes]  # now the next position to give out
                 self.nodes += 1
         for j in range(n):
-            above = find_root(&top[0], <int>j)
+            above = find_root(&top[0], j)
             node = number[above]
             self.position[self.order[j]], self.node_of[width[above]] = width[above], node
             width[above] += 1

@@ -5,7 +5,8 @@ from libc.math cimport INFINITY, fabs, sqrt
 
 from lcpkit._kernels.common.bits cimport mixed
 from lcpkit._kernels.common.constants cimport (
-    DEPENDENT, FEASIBILITY, FINE_FEASIBILITY, INVERT_FROM, LEXICAL_TIE, REFINE_FROM, WEAK_PIVOT)
+    DEPENDENT, FEASIBILITY, FINE_FEASIBILITY, INVERT_FROM, LEXICAL_TIE, REFINE_FROM, ROUNDING,
+    WEAK_PIVOT)
 from lcpkit._kernels.common.vector cimport add_outer, add_product, clip, dots, fill, largest, padded
 from lcpkit._kernels.linalg.factor cimport invert_block, list_active
 from lcpkit._kernels.linalg.problem cimport column
@@ -138,7 +139,7 @@ cdef double find_direction(Basis* self, Py_ssize_t entering, double sign) noexce
     for r in range(active.rank):
         dw[active.rows[r]] = 0
     direction[entering] = sign
-    return max(2 * error, 4 * DBL_EPSILON * reach)
+    return max(2 * error, ROUNDING * reach)
 
 
 cdef bint is_sound_pivot(Basis* self, Py_ssize_t leaving) noexcept nogil:

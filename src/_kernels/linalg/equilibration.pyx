@@ -4,7 +4,7 @@ from libc.math cimport fabs, sqrt
 
 from lcpkit._kernels.common.bits cimport mixed
 from lcpkit._kernels.common.clock cimport must_stop, raise_interrupt, start_clock
-from lcpkit._kernels.common.constants cimport ALIKE, STRAY_ENTRY
+from lcpkit._kernels.common.constants cimport ALIKE, NEAR_OVERFLOW, SAFE_DIVISOR, STRAY_ENTRY
 from lcpkit._kernels.common.entries cimport (
     Entries, add_sized, block_start, blocks_of, entry_at, find_maxima, vector_of)
 from lcpkit._kernels.common.vector cimport clip, fill, largest
@@ -22,7 +22,7 @@ cdef double SETTLED = 0.03      # the change of a scale in one round, at which i
 
 cdef inline double reciprocal(double size, double count=1) noexcept nogil:
     """Of the mean of so many terms."""
-    return clip(max(count, 1) / size, 1e-300, 1e300) if size > 0 else 1
+    return clip(max(count, 1) / size, SAFE_DIVISOR, NEAR_OVERFLOW) if size > 0 else 1
 
 
 cdef bint balance_diagonal(const Matrix* a, const Py_ssize_t* starts, double* rows,

@@ -4,9 +4,9 @@ Pivot on the most negative row. A z that has entered never leaves, and a negativ
 diagonal entry in the tableau is not positive can never be mended.
 """
 
-from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs
 
+from lcpkit._kernels.common.constants cimport CANCELLED_PIVOT
 from lcpkit._kernels.common.vector cimport dots, fill
 from lcpkit._kernels.linalg.basis cimport (
     find_direction, install, is_sound_pivot, pivot, pivot_work, tolerance)
@@ -22,7 +22,7 @@ cdef Py_ssize_t next_row(const Workspace* ws, const double* diagonal) noexcept n
     cdef double slack = tolerance(&ws.basis), least = 0
     for i in range(ws.n):
         if ws.w[i] < -slack:
-            if diagonal[i] <= 16 * DBL_EPSILON * fabs(column(&ws.lcp, i)[i]):
+            if diagonal[i] <= CANCELLED_PIVOT * fabs(column(&ws.lcp, i)[i]):
                 return i
             if chosen < 0 or ws.w[i] / ws.scaling.rows[i] < least:
                 chosen, least = i, ws.w[i] / ws.scaling.rows[i]

@@ -1,7 +1,7 @@
 """Run one dense method from a cold start, a guess or the last basis, and reach its verdict."""
 
 from lcpkit._kernels.common.bits cimport inverse
-from lcpkit._kernels.common.vector cimport clip, copy
+from lcpkit._kernels.common.vector cimport copy
 from lcpkit._kernels.lanes.problems cimport Problems, Stacked, is_small
 from lcpkit._kernels.lanes.small cimport solve_small
 from lcpkit._kernels.linalg.scaling cimport Given, drop_far_bounds, load_problem
@@ -10,7 +10,7 @@ from lcpkit._kernels.pivoting.check cimport (
     forget_answer, has_solution, measure_answer, precision_of, verify, verify_given)
 from lcpkit._kernels.pivoting.methods cimport FINDS_LEAST, OWN_START, SWEEPS, has_trait, run_named
 from lcpkit._kernels.pivoting.noise cimport review_refutation, seek_moderate_point
-from lcpkit._kernels.pivoting.point cimport start_at, start_cold
+from lcpkit._kernels.pivoting.point cimport place, start_at, start_cold
 from lcpkit._kernels.pivoting.workspace cimport (
     AUTO, BLOCK_PIVOT, INACCURATE, INFEASIBLE, RUNNING, SOLVED, is_final)
 
@@ -93,13 +93,11 @@ cdef void remember(Workspace* ws, const double* z, const double* w) noexcept nog
 cdef void recall(Workspace* ws) noexcept nogil:
     """The last solution's basis. A z that rested on a bound follows that bound as it moves."""
     cdef Py_ssize_t j
-    cdef double z
     cdef double places[3]
     for j in range(ws.n):
         places[0], places[2] = ws.lcp.lower[j], ws.lcp.upper[j]
         places[1] = ws.last.z[j] * inverse(ws.scaling.columns[j])
-        z = places[1 + <int>ws.last.side[j]]  # a branch here would be a coin toss
-        ws.z[j] = clip(z if -1e300 < z < 1e300 else 0, ws.lcp.lower[j], ws.lcp.upper[j])
+        place(ws, j, places[1 + <int>ws.last.side[j]])  # a branch here would be a coin toss
         ws.basis.choice[j] = j if ws.lcp.lower[j] == ws.lcp.upper[j] else ws.last.choice[j]
     ws.z[ws.n] = 0
 

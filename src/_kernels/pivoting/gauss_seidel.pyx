@@ -3,6 +3,7 @@
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, sqrt
 
+from lcpkit._kernels.common.constants cimport SAFE_FACTOR, STALE_W
 from lcpkit._kernels.common.vector cimport add_scaled, clip, largest, padded
 from lcpkit._kernels.linalg.basis cimport compute_w
 from lcpkit._kernels.linalg.problem cimport column
@@ -69,9 +70,9 @@ cdef ExitFlag gauss_seidel(Workspace* ws) noexcept nogil:
                 forget_answer(ws)  # a fixed budget of sweeps asks for the last iterate
             return outcome
         worst, reach = sweep(ws, ws.settings.relaxation).worst, largest(ws.n, ws.z)
-        if not reach < 1e150:
+        if not reach < SAFE_FACTOR:
             return DIVERGED
-        if reach < 1e-3 * fresh_from:  # w still carries the rounding of a far larger z
+        if reach < STALE_W * fresh_from:
             compute_w(&ws.basis)
             fresh_from = reach
         elif worst <= min(ws.settings.tol * reach, next_check):

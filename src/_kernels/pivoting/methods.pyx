@@ -3,7 +3,7 @@
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 
-from lcpkit._kernels.common.constants cimport FIRST_SHIFT
+from lcpkit._kernels.common.constants cimport FIRST_SHIFT, SAFE_FACTOR
 from lcpkit._kernels.common.vector cimport copy, largest
 from lcpkit._kernels.linalg.basis cimport install
 from lcpkit._kernels.pivoting.block_pivot cimport block_pivot, proximal_pivot
@@ -53,7 +53,7 @@ cdef const double* scaled_covering(Workspace* ws, bint in_callers_units) noexcep
             covering[i] *= ws.settings.covering[i] / ws.settings.covering[0]
     cdef double peak = largest(ws.m, covering)
     for i in range(ws.m):
-        covering[i] = max(covering[i] / peak, 1e-150) if peak < INFINITY else 1
+        covering[i] = max(covering[i] / peak, 1 / SAFE_FACTOR) if peak < INFINITY else 1
     return covering
 
 

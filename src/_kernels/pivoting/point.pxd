@@ -1,5 +1,6 @@
 # Where a method starts: the current z, with the choice of zero in each block that goes with it.
 
+from lcpkit._kernels.common.constants cimport NEAR_OVERFLOW
 from lcpkit._kernels.common.vector cimport clip
 from lcpkit._kernels.linalg.basis cimport compute_w
 from lcpkit._kernels.pivoting.workspace cimport Workspace
@@ -17,6 +18,11 @@ cdef inline Py_ssize_t least_row(const Workspace* ws, Py_ssize_t j) noexcept nog
     return least
 
 
+cdef inline void place(Workspace* ws, Py_ssize_t j, double z) noexcept nogil:
+    """Set an unknown, within its bounds. A value that has overflowed counts as zero."""
+    ws.z[j] = clip(z if -NEAR_OVERFLOW < z < NEAR_OVERFLOW else 0, ws.lcp.lower[j], ws.lcp.upper[j])
+
+
 cdef inline void start_cold(Workspace* ws) noexcept nogil:
     """The point of the box nearest to zero. This leaves w out of date."""
     cdef Py_ssize_t j
@@ -31,7 +37,7 @@ cdef inline void start_at(Workspace* ws, const double* z, bint predict) noexcept
     cdef Py_ssize_t j, row
     cdef double pushed
     for j in range(ws.n):
-        ws.z[j] = clip(z[j] if -1e300 < z[j] < 1e300 else 0, ws.lcp.lower[j], ws.lcp.upper[j])
+        place(ws, j, z[j])
     ws.z[ws.n] = 0
     compute_w(&ws.basis)
     for j in range(ws.n):
@@ -39,6 +45,5 @@ cdef inline void start_at(Workspace* ws, const double* z, bint predict) noexcept
         pushed = ws.z[j] - ws.w[row]
         if predict and is_inside(ws, j, ws.z[j]) and (pushed <= ws.lcp.lower[j]
                                                       or pushed >= ws.lcp.upper[j]):
-            ws.z[j] = clip(pushed if -1e300 < pushed < 1e300 else 0,
-                           ws.lcp.lower[j], ws.lcp.upper[j])
+            place(ws, j, pushed)
         ws.basis.choice[j] = ws.lcp.first_w + row if is_inside(ws, j, ws.z[j]) else j

@@ -8,8 +8,7 @@ import numpy as np
 
 from lcpkit._kernels.common.clock cimport Clock, must_stop, raise_interrupt, start_clock
 from lcpkit._kernels.common.constants cimport (
-    DIAGONAL_SHIFT, DOUBT, LOST, ROUNDING, SMALL_DIAGONAL, UNRESOLVED,
-)
+    BLOCK_ACCURACY, DIAGONAL_SHIFT, LOST, RESIDUAL_REACH, ROUNDING, STAND_IN_PIVOT, UNRESOLVED)
 from lcpkit._kernels.common.vector cimport clip, largest
 from lcpkit._kernels.linalg.bordered cimport BorderedFactor
 from lcpkit._kernels.linalg.direct cimport BREAKDOWN, STOPPED, subtract_dot
@@ -59,7 +58,8 @@ cdef class BlockPivoting:
                  const Py_ssize_t[::1] starts=None):
         cdef Py_ssize_t i, k
         self.indptr, self.indices, self.data, self.starts = indptr, indices, data, starts
-        self.vertical, self.m, self.accuracy = starts is not None, indptr.shape[0] - 1, 1e-12
+        self.vertical, self.m = starts is not None, indptr.shape[0] - 1
+        self.accuracy = BLOCK_ACCURACY
         self.n = starts.shape[0] - 1 if self.vertical else self.m
         cdef double[:, ::1] block = np.zeros((5, self.m))
         self.w, self.slack = block[0], block[1]
@@ -71,9 +71,9 @@ cdef class BlockPivoting:
             for k in range(indptr[i], indptr[i + 1]):
                 block[4, i] += data[k] if indices[k] == i else 0
             block[4, i] = max(shift, DIAGONAL_SHIFT * fabs(block[4, i])
-                              if fabs(block[4, i]) > SMALL_DIAGONAL else SMALL_DIAGONAL)
+                              if fabs(block[4, i]) > STAND_IN_PIVOT else STAND_IN_PIVOT)
         factorisation.signs[:] = 0
-        factorisation.least_pivot, factorisation.replacement = 0, SMALL_DIAGONAL
+        factorisation.least_pivot, factorisation.replacement = 0, STAND_IN_PIVOT
         self.factor = BorderedFactor(factorisation, data, block[4])
 
     @property
@@ -170,7 +170,7 @@ cdef class BlockPivoting:
                 return STALLED
             if must_stop(&self.clock, 10.0 * self.indptr[self.m]):
                 return NO_TIME
-            changes[0] = self.propose(DOUBT * self.residual)
+            changes[0] = self.propose(RESIDUAL_REACH * self.residual)
             if changes[0] or not self.residual:
                 return DONE
             if solves and not self.residual < before / 2:
@@ -191,7 +191,7 @@ cdef class BlockPivoting:
         cdef double error = 0, left
         for j in range(self.n):  # a right side with zeros is quicker to solve with
             self.move[j] = -self.w[j] if (
-                self.basis[j] >= 0 and fabs(self.w[j]) > self.slack[j] / DOUBT) else 0
+                self.basis[j] >= 0 and fabs(self.w[j]) > self.slack[j] / RESIDUAL_REACH) else 0
         self.factor.solve(self.move)
         self.advance()
         for j in range(self.n if self.factor.active else 0):

@@ -3,19 +3,13 @@
 from libc.math cimport INFINITY, fabs
 
 from lcpkit._kernels.common.constants cimport CLEAR_MARGIN, ROUNDING
+from lcpkit._kernels.common.entries cimport find_root
 
 import numpy as np
 
 
 LOWER = AT_LOWER
 UPPER = AT_UPPER
-
-
-cdef inline int find_root(int* parent, int j) noexcept nogil:
-    while parent[j] != j:
-        parent[j] = parent[parent[j]]
-        j = parent[j]
-    return j
 
 
 cdef bint is_tridiagonal(const Csr* a) noexcept nogil:
@@ -27,7 +21,7 @@ cdef bint is_tridiagonal(const Csr* a) noexcept nogil:
     return True
 
 
-cdef class Survey:
+cdef class MatrixSurvey:
     """What `Rows.survey` found. A row's own entry is the one in the column of its block."""
 
     cdef readonly double least_own
@@ -54,7 +48,7 @@ cdef class Rows:
     def survey(self):
         """Everything that the choice of a method needs, in one pass; indices must be sorted."""
         cdef Csr a = self.csr
-        cdef Survey found = Survey()
+        cdef MatrixSurvey found = MatrixSurvey()
         cdef double own, least_own = INFINITY, highest = 0
         cdef Py_ssize_t i, j, k, begin, end, bandwidth = 0, links = 0
         cdef bint linked, outside = False

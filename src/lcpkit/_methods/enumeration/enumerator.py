@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from lcpkit._base.limits import LimitReached, require_time
 from lcpkit._forms.homogeneous import FREE, Form
 from lcpkit._kernels.enumeration.budget import Budget
-from lcpkit._kernels.enumeration.search import Search
+from lcpkit._kernels.enumeration.search import TreeSearch
 from lcpkit._kernels.enumeration.tableau import Tableau
 from lcpkit._methods.enumeration.literal import InconsistentSigns, IntegerData
 from lcpkit._methods.enumeration.rays import Rays, blank, join, packed, ray_bytes, unpacked
@@ -73,7 +73,9 @@ class Enumerator:
         self.tableau = Tableau(
             matrix, constants, form.kinds, budget, read_integers, reading.exact, leeway, not first
         )
-        self.search = Search(self.tableau, form.groups, ray_bytes(form, reading.fractions), first)
+        self.search = TreeSearch(
+            self.tableau, form.groups, ray_bytes(form, reading.fractions), first
+        )
         self.line_unknowns = self.search.lines(form.kinds)
         self.check()
         self._free = np.zeros(len(form.kinds) + 1, np.uint8)
