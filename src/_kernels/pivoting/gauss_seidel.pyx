@@ -4,12 +4,15 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, sqrt
 
 from lcpkit._kernels.common.constants cimport SAFE_FACTOR, STALE_W
-from lcpkit._kernels.common.vector cimport add_scaled, clip, largest, padded
+from lcpkit._kernels.common.vector cimport add_product, add_scaled, clip, largest, padded
 from lcpkit._kernels.linalg.basis cimport compute_w
 from lcpkit._kernels.linalg.problem cimport column
 from lcpkit._kernels.pivoting.check cimport forget_answer, has_solution, verify
 from lcpkit._kernels.pivoting.point cimport is_inside, start_at, start_cold
 from lcpkit._kernels.pivoting.workspace cimport DIVERGED, INACCURATE, RUNNING, SOLVED, spend
+
+cdef enum:
+    PANEL = 64
 
 cdef double SHORT_STEP = 0.3
 
@@ -37,12 +40,17 @@ cdef void prepare(Workspace* ws) noexcept nogil:
         ws.sweep_steps[i] = -1 / column(&ws.lcp, ws.lcp.block[ws.lcp.first_w + i])[i]
 
 
-cdef Sweep sweep(Workspace* ws, double relaxation) noexcept nogil:
-    """One pass, by columns, so that a z that stays on its bound costs nothing."""
-    cdef Py_ssize_t i, j
-    cdef Sweep done = Sweep(0, 0, 0)
+cdef inline void sweep_panel(Workspace* ws, Py_ssize_t first, Py_ssize_t last, double relaxation,
+                             Sweep* done) noexcept nogil:
+    """The panel's own rows follow each move, and the others all of them in one product."""
+    cdef Py_ssize_t i, j, top = ws.lcp.starts[first], bottom = ws.lcp.starts[last]
     cdef double z, step
-    for j in range(ws.n):
+    cdef double moves[PANEL]
+    cdef const double* entries = column(&ws.lcp, first)
+    if last == ws.n:
+        bottom = padded(ws.m)
+    for j in range(first, last):
+        moves[j - first] = 0
         if ws.lcp.lower[j] == ws.lcp.upper[j]:
             continue
         step = -INFINITY
@@ -54,8 +62,21 @@ cdef Sweep sweep(Workspace* ws, double relaxation) noexcept nogil:
         done.squares += step * step
         if z != ws.z[j]:
             done.switched += is_inside(ws, j, z) != is_inside(ws, j, ws.z[j])
-            add_scaled(padded(ws.m), z - ws.z[j], column(&ws.lcp, j), ws.w)
-            ws.z[j] = z
+            moves[j - first], ws.z[j] = z - ws.z[j], z
+            add_scaled(bottom - top, moves[j - first], column(&ws.lcp, j) + top, ws.w + top)
+    if top:
+        add_product(top, last - first, entries, ws.lcp.stride, moves, ws.w)
+    if last < ws.n:
+        add_product(padded(ws.m) - bottom, last - first, entries + bottom, ws.lcp.stride, moves,
+                    ws.w + bottom)
+
+
+cdef Sweep sweep(Workspace* ws, double relaxation) noexcept nogil:
+    """One pass, by columns, so that a z that stays on its bound costs nothing."""
+    cdef Py_ssize_t k
+    cdef Sweep done = Sweep(0, 0, 0)
+    for k in range((ws.n + PANEL - 1) // PANEL):
+        sweep_panel(ws, k * PANEL, min((k + 1) * PANEL, ws.n), relaxation, &done)
     return done
 
 
