@@ -89,20 +89,22 @@ cdef bint level(Polishing* self) noexcept nogil:
 
 
 cdef bint polish(Polishing* self, const double* rough) noexcept nogil:
-    cdef Py_ssize_t count = trim(self, rough, 0), previous
-    cdef double cutoff = FIRST_CUTOFF
-    cdef int attempt
-    if not count:
-        return False
-    if passes(self):
-        return True
-    for attempt in range(CUTOFFS):
-        previous, count = count, trim(self, rough, cutoff)
-        if count < previous and passes(self):
+    """Levelling costs a factorisation, so it comes last, and first on the fewest multipliers."""
+    cdef Py_ssize_t counts[CUTOFFS + 1]
+    cdef double cutoffs[CUTOFFS + 1]
+    cdef int k
+    for k in range(CUTOFFS + 1):
+        cutoffs[k] = 0 if k == 0 else FIRST_CUTOFF if k == 1 else COARSER * cutoffs[k - 1]
+        counts[k] = trim(self, rough, cutoffs[k])
+        if not counts[k]:
+            return False
+        if (k == 0 or counts[k] < counts[k - 1]) and passes(self):
             return True
-        if (count < previous or not attempt) and level(self):
-            return True
-        cutoff *= COARSER
+    for k in range(CUTOFFS, 0, -1):
+        if k == 1 or counts[k] < counts[k - 1]:
+            trim(self, rough, cutoffs[k])
+            if level(self):
+                return True
     return False
 
 
