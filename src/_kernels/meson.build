@@ -52,6 +52,7 @@ kernels = {
     'budget.pxd', 'budget.pyi', 'budget.pyx',
     'description.pxd', 'description.pyi', 'description.pyx',
     'integers.pxd', 'integers.pyi', 'integers.pyx', 'limbs.pxd', 'loops.pxd',
+    'points.pyi', 'points.pyx',
     'search.pyi', 'search.pyx', 'simplex.pxd', 'tableau.pxd', 'tableau.pyi', 'tableau.pyx',
     'units.pxd',
   ],

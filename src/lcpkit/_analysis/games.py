@@ -23,7 +23,7 @@ from lcpkit._base.input import as_fractions
 from lcpkit._base.limits import Poll
 from lcpkit._base.settings import DEFAULT_TOL, Settings
 from lcpkit._base.types import FloatArray, IndexArray
-from lcpkit._forms.homogeneous import FREE, NONNEGATIVE, ZERO, Form, row_blocks
+from lcpkit._forms.homogeneous import FREE, NONNEGATIVE, ZERO, Form, largest_integer, row_blocks
 from lcpkit._kernels.common.status import Status
 from lcpkit._kernels.enumeration.adjacency import disjoint_pairs
 from lcpkit._methods.enumeration.enumerator import Enumerator, Reading, SearchLimits
@@ -95,7 +95,7 @@ def _search(
     opposed = _opposed(A, B, error, asked.limits.poll)
     face, rival = None, DESCRIPTION
     if opposed is None:
-        form = replace(_form(A, B), precision=precision)
+        form = _form(A, B, precision)
         ties = max(_share_of_ties(A), _share_of_ties(B.T))
         share = max(DESCRIPTION.share, _TIED_SHARE * ties**2)
         rival = Rival(partial(_pair_vertices, len(A)), share, _HEAD_START * ties**2)
@@ -108,9 +108,7 @@ def _search(
 
 
 def _is_whole(payoffs: NDArray[Any]) -> bool:
-    if payoffs.dtype == object:
-        return False
-    return bool(abs(payoffs).max() < _WHOLE and (payoffs == np.rint(payoffs)).all())
+    return largest_integer(payoffs) < _WHOLE
 
 
 def _is_wide(payoffs: NDArray[Any]) -> bool:
@@ -137,7 +135,7 @@ def _as_meant(payoffs: FloatArray, error: float, poll: Poll) -> NDArray[Any]:
 
     Taking an offset from rounded payoffs such as 1000.1 would magnify their error and break ties.
     """
-    if _is_whole(payoffs) and abs(payoffs).max() * error < 1:
+    if largest_integer(payoffs) < min(_WHOLE, 1 / error):
         return payoffs
     poll()
     payoffs = _without_residues(payoffs, error)
@@ -200,7 +198,7 @@ def _opposed(A: NDArray[Any], B: NDArray[Any], error: float, poll: Poll) -> NDAr
 
     That is so if, for some p and q > 0, p A + q B is a column plus a row.
     """
-    if np.array_equal(A[0], -B[0]) and np.array_equal(A, -B):
+    if A[0, 0] == -B[0, 0] and np.array_equal(A, -B):
         return A
     if A.dtype != B.dtype:
         A, B = (P if P.dtype == object else np.frompyfunc(Fraction, 1, 1)(P) for P in (A, B))
@@ -234,7 +232,7 @@ def _opposed(A: NDArray[Any], B: NDArray[Any], error: float, poll: Poll) -> NDAr
     return np.asarray(p * A - (p * A[0] + q * B[0]))
 
 
-def _form(A: NDArray[Any], B: NDArray[Any]) -> Form:
+def _form(A: NDArray[Any], B: NDArray[Any], precision: float = 0) -> Form:
     m, n = A.shape
     size = m + n + 2
     matrix = np.zeros((size, size), dtype=np.result_type(A, B))
@@ -244,7 +242,7 @@ def _form(A: NDArray[Any], B: NDArray[Any]) -> Form:
     constants[-2:] = -1
     kinds = np.array(([NONNEGATIVE] * (m + n) + [FREE] * 2) * 2, dtype=np.uint8)
     kinds[-2:] = ZERO
-    return Form(matrix, constants, kinds, _pairs(size))
+    return Form(matrix, constants, kinds, _pairs(size), precision=precision)
 
 
 def _pairs(size: int) -> list[tuple[int, int]]:

@@ -18,7 +18,14 @@ from numpy.typing import NDArray
 from lcpkit._base.labels import Axis
 from lcpkit._base.limits import LimitReached, Poll
 from lcpkit._base.resources import TooLarge, machine_memory, require_extra
-from lcpkit._base.settings import as_bytes, as_count, as_deadline, as_method, require_executor
+from lcpkit._base.settings import (
+    DEFAULT_TOL,
+    as_bytes,
+    as_count,
+    as_deadline,
+    as_method,
+    require_executor,
+)
 from lcpkit._forms.homogeneous import (
     TABLEAU_BYTES,
     Form,
@@ -28,13 +35,14 @@ from lcpkit._forms.homogeneous import (
     whole,
 )
 from lcpkit._forms.system import System
+from lcpkit._kernels.enumeration.points import has_twins
 from lcpkit._methods.enumeration.enumerator import Reading, SearchLimits, literal
 from lcpkit._methods.enumeration.face import ConvexFace
 from lcpkit._methods.enumeration.job import DESCRIPTION, Job, Rival
 from lcpkit._methods.enumeration.literal import InconsistentSigns
 from lcpkit._methods.enumeration.product import embed, multiply
 from lcpkit._methods.enumeration.rays import Rays, join
-from lcpkit._methods.enumeration.readings import NOISY, has_twins, readings
+from lcpkit._methods.enumeration.readings import NOISY, readings
 from lcpkit._methods.enumeration.solution_set import SolutionSet, assemble, of_points
 from lcpkit._methods.enumeration.subtrees import SubtreeScheduler
 
@@ -109,7 +117,7 @@ class Enumeration:
             face = likely_face(system, form, self.limits) if system else None
             return self.of_form(form, face=face)
 
-        return replace(self.within_limits(search, shape[1]), _unknowns=unknowns)
+        return self.within_limits(search, shape[1], _unknowns=unknowns)
 
     def require_room(self, rows: int, columns: int) -> None:
         """Refuse to build a form beyond the machine, and stop at one beyond the limit."""
@@ -118,7 +126,9 @@ class Enumeration:
         if each * rows * columns > self.limits.memory:
             raise MemoryError
 
-    def within_limits(self, search: Callable[[], SolutionSet], size: int) -> SolutionSet:
+    def within_limits(
+        self, search: Callable[[], SolutionSet], size: int, **labels: Any
+    ) -> SolutionSet:
         """The result of the search, or an empty one if a limit comes before it is under way."""
         try:
             found = search()
@@ -127,7 +137,7 @@ class Enumeration:
         except (LimitReached, MemoryError) as reason:
             message = _MESSAGES[MemoryError if isinstance(reason, MemoryError) else LimitReached]
             found = of_points(np.zeros((0, size), object if self.exact else float), False, message)
-        return replace(found, _seconds=self.seconds, _memory=self.limits.memory)
+        return replace(found, _seconds=self.seconds, _memory=self.limits.memory, **labels)
 
     def of_form(
         self,
@@ -146,7 +156,9 @@ class Enumeration:
             if face and not face.is_confirmed_by(rays.supports, complete=not run.stopped_by):
                 return self.of_form(form, rival=rival, literally=literally)
             may_be_noise = not (ladder[0].exact or run.stopped_by or form.is_whole)
-            if may_be_noise and has_twins(rays.points[rays.supports[:, -1], : form.size]):
+            if may_be_noise and has_twins(
+                rays.points[rays.supports[:, -1], : form.size], DEFAULT_TOL
+            ):
                 again = self._attempt(run.form, NOISY, rival, show)
                 if again and not again.stopped_by and all(job.ray_count for job in again.jobs):
                     run, (rays, lines) = again, again.result()
@@ -166,7 +178,7 @@ class Enumeration:
         split = self.method == "auto" and len(form.kinds) >= _SPLIT_FROM and rival is DESCRIPTION
         parts = independent_parts(form, self.limits.poll) if split else whole(form)
         each = _FORM_BYTES + _FRACTION_BYTES * form.is_rational
-        limits = replace(self.limits, memory=self.limits.memory - each * form.matrix.size)
+        limits = SearchLimits(self.limits.deadline, self.limits.memory - each * form.matrix.size)
         for reading in ladder:
             run = _Pass(form, parts, reading, limits, show)
             with contextlib.suppress(InconsistentSigns):
@@ -218,7 +230,7 @@ class _Pass:
             limits = self.limits
             for part in self.parts:
                 self.jobs.append(job := Job(part, asked.method, self.reading, limits, rival))
-                limits = replace(limits, memory=job.enumerator.budget.room)
+                limits = SearchLimits(limits.deadline, job.enumerator.budget.room)
                 if threads and job.is_description:
                     job.share(threads, workers - 1)
             pool = executor or threads

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from numpy.typing import NDArray
 from lcpkit._base.limits import Poll, never
 from lcpkit._base.resources import require_memory
 from lcpkit._base.types import FloatArray, IndexArray
+from lcpkit._kernels.enumeration import points
 from lcpkit._kernels.enumeration.budget import Budget
 from lcpkit._kernels.enumeration.tableau import Kind, Tableau
 
@@ -55,15 +57,13 @@ class Form:
         return bool(self.matrix.dtype == object)
 
     @cached_property
+    def largest_integer(self) -> float:
+        """Infinite unless the data is integers, held in floats."""
+        return largest_integer(self.constants[None], self.matrix)
+
+    @property
     def is_whole(self) -> bool:
-        """Whether the data is integers, held in floats."""
-        if self.is_rational:
-            return False
-        limit = min(_WHOLE, 1 / self.precision) if self.precision else _WHOLE
-        return all(
-            (part == np.rint(part)).all() and abs(part).max(initial=0) < limit
-            for part in self.blocks()
-        )
+        return self.largest_integer < _WHOLE and self.largest_integer * self.precision < 1
 
     def holds_short_integers(self, poll: Poll) -> bool:
         """Whether the data is Python's integers, all of which floats can hold."""
@@ -98,6 +98,18 @@ class Form:
 def _for_kernels(array: NDArray[Any]) -> FloatArray:
     floats = np.ascontiguousarray(array, np.float64)
     return floats if floats.flags.aligned else floats.copy()
+
+
+def largest_integer(*matrices: NDArray[Any]) -> float:
+    """Infinite unless these hold floats that are all whole."""
+    largest = 0.0
+    for block in chain.from_iterable(map(row_blocks, matrices)):
+        if block.dtype == object:
+            return math.inf
+        largest = max(largest, points.largest_integer(_for_kernels(block)))
+        if largest == math.inf:
+            break
+    return largest
 
 
 def row_blocks(matrix: NDArray[Any]) -> Iterator[NDArray[Any]]:
@@ -150,6 +162,8 @@ def independent_parts(form: Form, poll: Poll = never) -> list[Subform]:
         poll()
         flags[...] = rows.astype(np.bool_)
     pattern[form.kinds[n:] == FREE] = False
+    if pattern.size and pattern[0].all() and pattern[:, 0].all():
+        return whole(form)
     neighbours = [rows << n for rows in as_bit_sets(pattern.T, poll)] + as_bit_sets(pattern, poll)
     groups_from: dict[int, list[Sequence[int]]] = {}
     for group in form.groups:

@@ -13,9 +13,9 @@ from lcpkit._base.constants import AMPLIFIED
 from lcpkit._base.limits import LimitReached
 from lcpkit._base.settings import DEFAULT_TOL
 from lcpkit._forms.homogeneous import NONNEGATIVE, ZERO, Form, Subform
+from lcpkit._kernels.enumeration.points import keeps_the_rows
 from lcpkit._methods.enumeration.enumerator import Enumerator, Reading, SearchLimits
 from lcpkit._methods.enumeration.literal import InconsistentSigns
-from lcpkit._methods.enumeration.membership import keeps_the_rows
 from lcpkit._methods.enumeration.rays import Rays, join, ray_bytes
 
 # Groups; with fewer, narrowing does not pay. It does soonest with a zero diagonal, as in a game.
@@ -161,7 +161,9 @@ class Job:
     def is_sound(self) -> bool:
         """Check the float rays: data whose range no scaling removes can fool the kernels."""
         tol = max(DEFAULT_TOL, AMPLIFIED * self.reading.leeway)
-        return keeps_the_rows(self.part.form, *self.rays()[:2], tol)
+        form, (supports, points, _) = self.part.form, self.rays()
+        data = form.matrix.T.astype(np.float64, order="C"), form.constants.astype(np.float64)
+        return keeps_the_rows(*data, form.kinds, supports, np.ascontiguousarray(points), tol)
 
     def rays(self) -> Rays:
         """What has been found, each ray once."""

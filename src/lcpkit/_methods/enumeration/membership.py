@@ -12,8 +12,6 @@ from lcpkit._base.types import FloatArray
 from lcpkit._forms.homogeneous import FREE, NONNEGATIVE, Form
 from lcpkit._linalg.integer.simplex import feasibility
 
-_ENTRIES_AT_ONCE = 2**16
-
 
 def _variables(form: Form, z: NDArray[Any]) -> NDArray[Any]:
     """The unknowns, auxiliary ones included, and the rows at z."""
@@ -48,23 +46,6 @@ def support_at(form: Form, z: NDArray[Any], tol: float) -> NDArray[np.bool_] | N
         return None
     support: NDArray[np.bool_] = positive & constrained
     return support
-
-
-def keeps_the_rows(form: Form, supports: NDArray[np.bool_], points: FloatArray, tol: float) -> bool:
-    """Whether each ray has every row at the sign that its support says, up to that row's size."""
-    matrix, constants = form.floats()
-    magnitudes, constrained = abs(matrix).T, form.kinds[form.width :] != FREE
-    step = 1 + _ENTRIES_AT_ONCE // (1 + len(form.kinds))
-    for start in range(0, len(points), step):
-        support = supports[start : start + step]
-        rays, scale = points[start : start + step], support[:, -1:]
-        with np.errstate(all="ignore"):
-            rows = rays @ matrix.T + scale * constants
-            slack = tol * (abs(rays) @ magnitudes + scale * abs(constants))
-            wrong = np.where(support[:, form.width : -1], -rows, abs(rows)) > slack
-        if (wrong & constrained).any():
-            return False
-    return True
 
 
 def is_spanned(

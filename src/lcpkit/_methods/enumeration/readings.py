@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import re
-import sys
+from collections.abc import Iterator
 
 import numpy as np
 
 from lcpkit._base.constants import COMPUTED
 from lcpkit._base.settings import DEFAULT_TOL
-from lcpkit._base.types import FloatArray
 from lcpkit._forms.homogeneous import Form
 from lcpkit._methods.enumeration.enumerator import ROUNDED, Reading, literal
 
@@ -36,17 +35,22 @@ def readings(form: Form) -> list[Reading]:
 def _suits_integers(form: Form) -> bool:
     if not form.is_whole:
         return False
-    largest = max(abs(part).max(initial=1) for part in form.blocks())
+    largest = max(form.largest_integer, 1)
     bits = int(largest).bit_length()
     return bool(largest > _WIDE or bits * min(form.matrix.shape) <= _SHORT_BITS)
 
 
-def _printing_error(form: Form) -> float:
-    """The relative error of data that was cut to some digits, up to the default `tol`; else 0."""
+def _sample(form: Form) -> Iterator[float]:
+    yield from form.constants[:1].tolist()  # which mostly has all its digits, and ends the search
     entries = np.concatenate([form.constants, form.matrix[:_SAMPLE].ravel()])
     entries = entries[entries != 0]
+    yield from entries[:: 1 + len(entries) // _SAMPLE].tolist()
+
+
+def _printing_error(form: Form) -> float:
+    """The relative error of data that was cut to some digits, up to the default `tol`; else 0."""
     fewest = _PRINTED_DIGITS.stop
-    for entry in entries[:: 1 + len(entries) // _SAMPLE].tolist():
+    for entry in _sample(form):
         mantissa, _, exponent = repr(abs(entry)).partition("e")
         digits = mantissa.replace(".", "").strip("0")
         if len(digits) >= _PRINTED_DIGITS.stop:
@@ -55,20 +59,3 @@ def _printing_error(form: Form) -> float:
         if is_cut and len(digits) in _PRINTED_DIGITS and not _MEANT.search(digits):
             fewest = min(fewest, len(digits))
     return min(10.0 ** (1 - fewest), DEFAULT_TOL) if fewest in _PRINTED_DIGITS else 0.0
-
-
-def has_twins(vertices: FloatArray) -> bool:
-    """Whether two vertices agree within the default `tol`, as those of a broken tie do."""
-    if len(vertices) < 2:
-        return False
-    with np.errstate(all="ignore"):
-        points = vertices / (abs(vertices).max(axis=0) + sys.float_info.min)
-        keys = points @ np.sqrt(np.arange(np.pi + 2, 5 + points.shape[1]))
-        order = keys.argsort()
-        keys = keys[order]
-        near = (keys[1:] - keys[:-1] <= DEFAULT_TOL * points.shape[1] ** 2).nonzero()[0]
-        if not len(near):
-            return False
-        first, second = points[order[near]], points[order[near + 1]]
-        gaps, sizes = (abs(x).max(axis=1, initial=0) for x in (first - second, first))
-    return bool((gaps <= DEFAULT_TOL * sizes).any())

@@ -21,6 +21,7 @@ from lcpkit._base.types import Data, IndexArray
 from lcpkit._forms.homogeneous import Form
 from lcpkit._forms.system import System
 from lcpkit._kernels.bindings.solution import Solution
+from lcpkit._kernels.enumeration.points import sort_keys
 from lcpkit._linalg.integer.integers import primitive
 from lcpkit._methods.enumeration.enumerator import SearchLimits
 from lcpkit._methods.enumeration.membership import is_spanned, support_at
@@ -212,15 +213,7 @@ def _order(points: NDArray[Any], supports: NDArray[np.bool_]) -> IndexArray:
     if points.dtype.kind == "i":  # ranks
         digits = points.astype(">u4", order="C").view(np.uint8)
         return np.argsort(digits.view(f"S{digits.shape[1]}").ravel())
-    keys = abs(points).view(np.int64)
-    keys += 1 << 15
-    keys >>= 16
-    np.negative(keys, out=keys, where=points < 0)
-    keys += 1 << 47
-    digits = keys.astype(">i8", order="C").view(np.uint8).reshape(len(points), -1)
-    del keys
-    digits = np.hstack([digits, np.packbits(supports, axis=1)])
-    return np.argsort(digits.view(f"S{digits.shape[1]}").ravel())
+    return sort_keys(points, supports).argsort()
 
 
 def assemble(
