@@ -17,14 +17,15 @@ def search(run: Run[GeneralizedSystem]) -> bool:
     exact = system.form.is_rational
 
     def accepts(z: NDArray[Any]) -> bool:
-        return system.measure(z)[2] <= run.settings.tol
+        return bool((z >= 0).all()) and run.offer(z)
 
     if guess is not None and not exact and accepts(guess):
-        return run.offer(guess)
+        return True
     found = first_solution(system.form, run.remaining(), None if exact else accepts, system.refutes)
     run.iterations += found.iterations
     return (
-        run.offer(np.where(found.z < 0, found.z - found.z, found.z))
+        run.solved
+        or run.offer(np.where(found.z < 0, found.z - found.z, found.z))
         or (found.farkas is not None and run.refute(found.farkas))
         or run.give_up(found.message, found.status)
     )

@@ -74,7 +74,7 @@ class Job:
         self.ray_counts: list[int] = []
         self.finished = False
         self.done = 0.0  # the share of the search tree
-        self._nodes = 8
+        self._nodes = min(32, slice_nodes(part.form.matrix.size))
         least = _NARROWED_FROM if part.form.matrix.diagonal().any() else _GAME_NARROWED_FROM
         if method != "double_description" and len(part.form.groups) >= least:
             enumerator.search.narrow()

@@ -116,8 +116,9 @@ def ranked(ratios: ExactArray) -> tuple[ExactArray, IndexArray]:
     """The distinct Fractions in increasing order, and the place of each ratio among them."""
     floats = _quotients(ratios)
     order = np.argsort(floats)
-    is_new = np.append(True, floats[order[1:]] != floats[order[:-1]])
-    tied = np.flatnonzero(~is_new)
+    ordered, is_new = floats[order], np.ones(len(order), dtype=np.bool_)
+    is_new[1:] = ordered[1:] != ordered[:-1]
+    tied = (~is_new).nonzero()[0]
     this, last = ratios[order[tied]], ratios[order[tied - 1]]
     if (this[:, 0] * last[:, 1] != last[:, 0] * this[:, 1]).any():  # too close for floats
         exact = _fractions(ratios).tolist()
