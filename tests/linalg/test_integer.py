@@ -6,7 +6,7 @@ from itertools import permutations
 import numpy as np
 import pytest
 
-from lcpkit._linalg.integer.elimination import determinant, null_space, rank
+from lcpkit._linalg.integer.elimination import echelon, null_space
 from lcpkit._linalg.integer.equations import solve_linear
 from lcpkit._linalg.integer.lifting import _prime_below
 from lcpkit._linalg.integer.simplex import IntegerTableau, feasibility
@@ -27,17 +27,19 @@ def leibniz(matrix):
     return total
 
 
-def test_determinant_equals_the_sum_over_permutations():
+def test_the_last_pivot_is_the_minor_of_the_pivot_rows_and_columns():
     rng = np.random.default_rng(0)
     for n in rng.integers(1, 5, 100):
-        matrix = rational(rng.integers(-1, 2, (n, n)).tolist()) / int(rng.integers(1, 7))
-        assert determinant(matrix) == leibniz(matrix)
-    assert determinant([]) == 1
+        matrix = rng.integers(-2, 3, (n, n)).astype(object)
+        form = echelon(matrix.tolist())
+        assert len(form.rows) == np.linalg.matrix_rank(matrix.astype(float))
+        assert form.minor == leibniz(matrix[np.ix_(form.pivot_rows, form.pivot_columns)])
 
 
 def test_machine_numbers_are_taken_literally_and_do_not_overflow():
-    assert determinant(np.diag([2**62, 2**62])) == 2**124
-    assert determinant([[0.1]]) == Fraction(0.1)
+    long = np.array([[2**62, 1, 0], [0, 2**62, 1]])
+    assert null_space(long, 3) == [[1, -(2**62), 2**124]]
+    assert solve_linear([[0.1]], [1], 1) == [1 / Fraction(0.1)]
 
 
 def test_rank_and_null_space():
@@ -46,8 +48,7 @@ def test_rank_and_null_space():
         matrix = of_rank(rng, height, width, most)
         expected = np.linalg.matrix_rank(matrix.astype(float))
         basis = np.array(null_space(matrix, width), dtype=object).reshape(-1, width)
-        assert rank(matrix) == expected
-        assert len(basis) == width - expected == rank(basis)
+        assert len(basis) == width - expected == len(echelon(basis.tolist()).rows)
         assert not (matrix @ basis.T).any()
 
 

@@ -1,4 +1,4 @@
-"""Gaussian elimination without fractions (Bareiss): rank, determinant, null space.
+"""Gaussian elimination without fractions (Bareiss), and null spaces.
 
 Each intermediate entry is a minor of the input, so every division is exact and the
 numbers grow only linearly in length.
@@ -6,9 +6,7 @@ numbers grow only linearly in length.
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
-from fractions import Fraction
 
 from lcpkit._base.limits import Poll, never
 from lcpkit._linalg.integer.integers import (
@@ -16,7 +14,6 @@ from lcpkit._linalg.integer.integers import (
     Rows,
     dot,
     integer_rows,
-    over_common_denominator,
     primitive,
 )
 
@@ -28,7 +25,6 @@ class Echelon:
     rows: Rows
     pivot_rows: list[int]  # indices of independent rows of the input
     pivot_columns: list[int]  # the first independent columns, in increasing order
-    sign: int  # the parity of the row exchanges
 
     @property
     def minor(self) -> int:
@@ -49,7 +45,7 @@ def echelon(integers: Rows, *, poll: Poll = never) -> Echelon:
     rows = list(integers)
     order = list(range(len(rows)))
     columns: list[int] = []
-    sign = previous = 1
+    previous = 1
     for column in range(len(rows[0]) if rows else 0):
         top = len(columns)
         found = next((i for i in range(top, len(rows)) if rows[i][column]), None)
@@ -58,7 +54,6 @@ def echelon(integers: Rows, *, poll: Poll = never) -> Echelon:
         if found != top:
             rows[top], rows[found] = rows[found], rows[top]
             order[top], order[found] = order[found], order[top]
-            sign = -sign
         pivot, tail = rows[top][column], rows[top][column + 1 :]
         zeros = [0] * (column + 1)
         for i in range(top + 1, len(rows)):
@@ -68,21 +63,7 @@ def echelon(integers: Rows, *, poll: Poll = never) -> Echelon:
             rows[i] = zeros + [(pivot * a - factor * b) // previous for a, b in pairs]
         previous = pivot
         columns.append(column)
-    return Echelon(rows[: len(columns)], order[: len(columns)], columns, sign)
-
-
-def rank(matrix: Matrix, *, poll: Poll = never) -> int:
-    """Return the rank of a rational matrix."""
-    return len(echelon(integer_rows(matrix), poll=poll).rows)
-
-
-def determinant(matrix: Matrix, *, poll: Poll = never) -> Fraction:
-    """Return the determinant of a square rational matrix."""
-    scaled = [over_common_denominator(row) for row in matrix]
-    form = echelon([row for row, _ in scaled], poll=poll)
-    if len(form.rows) < len(scaled):
-        return Fraction(0)
-    return Fraction(form.sign * form.minor, math.prod(scale for _, scale in scaled))
+    return Echelon(rows[: len(columns)], order[: len(columns)], columns)
 
 
 def null_space(matrix: Matrix, width: int, *, poll: Poll = never) -> Rows:

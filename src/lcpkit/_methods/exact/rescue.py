@@ -7,13 +7,13 @@ solved too, and the usual floating-point check on the caller's data judges every
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Callable, Iterator
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
+from lcpkit._base.constants import EPS
 from lcpkit._base.input import as_dense
 from lcpkit._base.limits import Poll
 from lcpkit._base.types import FloatArray
@@ -23,7 +23,6 @@ from lcpkit._forms.standard import StandardForm
 from lcpkit._forms.system import System
 from lcpkit._methods.exact.lemke import lemke
 
-_EPS = sys.float_info.epsilon
 _UNDECIDED = "Lemke's method found no verdict, even without rounding errors."
 
 
@@ -63,8 +62,8 @@ def _nearby_problems(system: System, poll: Poll) -> Iterator[RationalLCP]:
     one_sided = np.isfinite(system.lower).astype(float) - np.isfinite(system.upper)
     nudged = matrix.copy()
     with np.errstate(over="ignore"):
-        nudged[own] += (2 + np.sqrt(system.size)) * _EPS * np.abs(matrix[own])
-        q = system.q + 4 * _EPS * np.abs(system.q) * one_sided[own[1]]
+        nudged[own] += (2 + np.sqrt(system.size)) * EPS * np.abs(matrix[own])
+        q = system.q + 4 * EPS * np.abs(system.q) * one_sided[own[1]]
     if np.isfinite(nudged[own]).all() and np.isfinite(q).all():
         yield build(nudged, q, Fraction)
 
@@ -76,7 +75,7 @@ class _NotDecimal(Exception):
 def _as_typed(number: float) -> Fraction:
     """Return the short decimal that a float stands for."""
     digits = f"{number:.12g}"
-    if not abs(float(digits) - number) <= 2 * _EPS * abs(number):
+    if not abs(float(digits) - number) <= 2 * EPS * abs(number):
         raise _NotDecimal
     return Fraction(digits)
 
