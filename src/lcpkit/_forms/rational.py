@@ -60,23 +60,15 @@ class RationalLCP:
 
     def measure(self, z: ExactArray) -> tuple[ExactArray, float, float]:
         point = z.tolist()
-        w = self.slacks(point, self.poll)
-        error = 0 if self.is_solution(point, w) else math.inf
-        return np.array(w, dtype=object), error, error
-
-    def refutes(self, y: ExactArray) -> bool:
-        return self.is_refuted_by(y.tolist(), self.poll)
-
-    def slacks(self, z: Point, poll: Poll) -> Point:
-        """Return w at z."""
-        homogeneous, denominator = over_common_denominator([*z, 1])
+        homogeneous, denominator = over_common_denominator([*point, 1])
         w = []
         for row, scale in zip(self.rows, self.scales, strict=True):
-            poll()
+            self.poll()
             w.append(Fraction(dot(row, homogeneous), scale * denominator))
-        return w
+        error = 0 if self._is_solution(point, w) else math.inf
+        return np.array(w, dtype=object), error, error
 
-    def is_solution(self, z: Point, w: Point) -> bool:
+    def _is_solution(self, z: Point, w: Point) -> bool:
         """Whether z, whose slacks are w, solves the problem."""
         for entry, low, high, block in zip(z, self.lower, self.upper, self.blocks, strict=True):
             least = min(w[i] for i in block)
@@ -86,7 +78,7 @@ class RationalLCP:
                 return False
         return True
 
-    def is_refuted_by(self, y: Point, poll: Poll) -> bool:
+    def refutes(self, y: ExactArray) -> bool:
         """Whether y'w is nonnegative at any feasible point, yet negative on the whole box."""
         for low, high, block in zip(self.lower, self.upper, self.blocks, strict=True):
             if any((y[i] > 0 and high < math.inf) or (y[i] < 0 and low > -math.inf) for i in block):
@@ -95,7 +87,7 @@ class RationalLCP:
         peak = Fraction(0)
         columns = zip(*self.rows, strict=True)
         for column, low, high in zip(columns, [*self.lower, 1], [*self.upper, 1], strict=False):
-            poll()
+            self.poll()
             if slope := dot(weights, column):
                 bound = high if slope > 0 else low
                 if not is_finite(bound):

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from fractions import Fraction
 from itertools import pairwise
 from typing import Any
 
@@ -19,7 +18,6 @@ from lcpkit._forms.rational import RationalLCP, block_starts, cut_short
 from lcpkit._forms.run import Run
 from lcpkit._forms.system import System
 from lcpkit._kernels.bindings.solution import Solution
-from lcpkit._kernels.common.status import Status
 from lcpkit._methods.enumeration.first import first_solution
 
 
@@ -129,21 +127,17 @@ def _branch_exactly(system: System, settings: Settings) -> Solution:
         problem = RationalLCP.of(data, block_starts(system), poll)
     except LimitReached as limit:
         return cut_short(Run(system, settings, "branch").conclude(), limit)
+    problem.poll = never  # the last point is checked even at a limit
+    run = Run(problem, settings, "branch")
     found = first_solution(
         _form_from(system, *data),
         settings,
-        lambda z: problem.is_solution(z.tolist(), problem.slacks(z.tolist(), never)),
-        lambda y: problem.is_refuted_by(_multipliers(system, y).tolist(), never),
+        run.offer,
+        lambda y: run.refute(_multipliers(system, y)),
     )
-    z: list[Fraction] = problem.clip(found.z)
-    solved = found.status is Status.SOLVED
-    return Solution(
-        z=np.array(z, dtype=object),
-        w=np.array(problem.slacks(z, never), dtype=object),
-        status=found.status,
-        message=found.message,
-        residual=0 if solved else system.residual(np.array(z, dtype=np.float64)),
-        method="branch",
-        iterations=found.iterations,
-        certificate=None if found.farkas is None else _multipliers(system, found.farkas),
-    )
+    run.iterations = found.iterations
+    if not run.solved:
+        z = np.array(problem.clip(found.z), dtype=object)
+        run.keep(z, problem.measure(z)[0], system.residual(z.astype(np.float64)))
+    run.give_up(found.message, found.status)
+    return run.conclude()
