@@ -20,9 +20,8 @@ from lcpkit._base.settings import Settings
 from lcpkit._base.types import FloatArray
 from lcpkit._forms.homogeneous import Form
 from lcpkit._forms.system import System
-from lcpkit._kernels.linalg.direct import DenseFactorisation, Factorisation
 from lcpkit._linalg.arrays import as_csr
-from lcpkit._linalg.factor import compute, plan
+from lcpkit._linalg.definite import is_definite
 from lcpkit._methods.enumeration.enumerator import SearchLimits
 from lcpkit._methods.enumeration.face import ConvexFace, face_at
 from lcpkit._policy import dispatch
@@ -71,21 +70,13 @@ def _is_definite(system: System, diagonal: FloatArray, exact: bool, limits: Sear
             limits.poll()
             rows = slice(start, start + _TILE)
             np.add(matrix[rows], matrix[:, rows].T, out=twice[rows])
-        values = twice.ravel()
     else:
-        twice = as_csr(matrix + matrix.T)
-        values = twice.data
+        sparse = as_csr(matrix + matrix.T)
+        twice = sparse.data, sparse.indices, sparse.indptr
     margin = DEFINITE_MARGIN * n + system.precision * math.sqrt(n)
     if exact:  # the floats only round the data, whose skew part may be large
         margin *= float(max(matrix.max(), -matrix.min()) / diagonal.min())
-    if isinstance(twice, np.ndarray):
-        kernel: Factorisation = DenseFactorisation(n, np.ones(n))
-    else:
-        kernel = plan(twice, deadline=limits.deadline, weights=np.ones(n))
-    if 2 * kernel.size > limits.memory:
-        return False
-    kernel.reserve(limits.memory)
-    return compute(kernel, values, -2 * margin * diagonal, limits.deadline)
+    return is_definite(twice, -2 * margin * diagonal, limits.deadline, limits.memory / 2)
 
 
 def likely_face(system: System, form: Form, limits: SearchLimits) -> ConvexFace | None:

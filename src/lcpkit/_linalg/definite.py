@@ -15,8 +15,13 @@ from lcpkit._kernels.linalg.multifrontal import SparseFactorisation
 from lcpkit._linalg.storage import AnyMatrix
 
 
-def is_definite(matrix: AnyMatrix, diagonal: FloatArray, deadline: float = math.inf) -> bool:
-    """For an array, or the data, indices and indptr of one, with more on its diagonal."""
+def is_definite(
+    matrix: AnyMatrix, diagonal: FloatArray, deadline: float = math.inf, memory: float = math.inf
+) -> bool:
+    """For an array, or the data, indices and indptr of one, with more on its diagonal.
+
+    False also if the factor would need more than `memory` bytes.
+    """
     require_time(deadline)
     ones = np.ones(len(diagonal))
     factors: Factorisation
@@ -26,6 +31,8 @@ def is_definite(matrix: AnyMatrix, diagonal: FloatArray, deadline: float = math.
         else:
             values, indices, indptr = matrix
             factors = SparseFactorisation(indptr, indices, ones, 1, deadline - time.monotonic())
+        if factors.size > memory:
+            return False
         factors.reserve(machine_memory())
         return factors.compute(values, diagonal, deadline - time.monotonic())
     except TimeoutError:
