@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, Literal, overload
 
 import numpy as np
 
-from lcpkit._api.batch.layer import INSIDE, ON_LOWER, ON_UPPER, STATUSES, Layer, solution_shape
+from lcpkit._api.batch.layer import INSIDE, ON_LOWER, ON_UPPER, STATUSES, LCPLayer, solution_shape
 from lcpkit._api.solver.recipe import read_recipe
 from lcpkit._base.resources import require_extra
 from lcpkit._base.settings import DEFAULT_TOL, as_count, as_deadline
@@ -87,7 +87,7 @@ def solve(  # type: ignore[misc]
     read_recipe(shape[-1], method, tol, max_iter, None)
     as_deadline(time_limit)
     as_count(workers, "workers", least=1)
-    layer = Layer(method, tol, max_iter, time_limit, workers, float(jnp.finfo(M.dtype).eps))
+    layer = LCPLayer(method, tol, max_iter, time_limit, workers, float(jnp.finfo(M.dtype).eps))
     # With equal ranks, the axis that vmap adds in front lines up.
     M = jax.lax.broadcast_to_rank(M, len(shape) + 1)
     q, lower, upper = (jax.lax.broadcast_to_rank(x, len(shape)) for x in vectors)
@@ -116,7 +116,7 @@ def _widened(array: Any) -> Any:
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0, 1, 2))
-def _solve(layer: Layer, dtype: Any, raises: bool, *data: Any) -> Any:
+def _solve(layer: LCPLayer, dtype: Any, raises: bool, *data: Any) -> Any:
     shape = solution_shape(*(array.shape for array in data))
     kinds = (shape, dtype), (shape, jnp.int8), (shape[:-1], jnp.int8)
     forward = functools.partial(layer.solve, raises=raises and not _is_traced(*data))
@@ -124,14 +124,14 @@ def _solve(layer: Layer, dtype: Any, raises: bool, *data: Any) -> Any:
 
 
 @_solve.defjvp
-def _solve_jvp(layer: Layer, dtype: Any, raises: bool, data: Any, rates: Any) -> Any:
+def _solve_jvp(layer: LCPLayer, dtype: Any, raises: bool, data: Any, rates: Any) -> Any:
     z, sides, status = _solve(layer, dtype, raises, *data)
     no_rates = (np.zeros(x.shape, jax.dtypes.float0) for x in (sides, status))
     return (z, sides, status), (_tangent(layer, data[0], z, sides, *rates), *no_rates)
 
 
 @functools.partial(jax.jit, static_argnums=0)
-def _tangent(layer: Layer, M: Any, z: Any, sides: Any, *rates: Any) -> Any:
+def _tangent(layer: LCPLayer, M: Any, z: Any, sides: Any, *rates: Any) -> Any:
     dM, dq, dlower, dupper = (rate.astype(z.dtype) for rate in rates)
     inside = sides == INSIDE
     # A problem that is not solved must not spread its NaN to what it shares with the others.

@@ -9,7 +9,7 @@ import functools
 import math
 from typing import TYPE_CHECKING, Any, Literal, overload
 
-from lcpkit._api.batch.layer import ON_LOWER, ON_UPPER, STATUSES, UNSOLVED, Layer, solution_shape
+from lcpkit._api.batch.layer import ON_LOWER, ON_UPPER, STATUSES, UNSOLVED, LCPLayer, solution_shape
 from lcpkit._base.resources import require_extra
 from lcpkit._base.settings import DEFAULT_TOL
 
@@ -71,7 +71,7 @@ def solve(  # type: ignore[misc]
     given = M, q, -math.inf if lower is None else lower, math.inf if upper is None else upper
     M, q, lower, upper, dtype = _as_tensors(*given)
     solution_shape(M.shape, q.shape, lower.shape, upper.shape)
-    layer = Layer(method, tol, max_iter, time_limit, workers, torch.finfo(M.dtype).eps)
+    layer = LCPLayer(method, tol, max_iter, time_limit, workers, torch.finfo(M.dtype).eps)
     z, _, status = _Solve.apply(M, q, lower, upper, layer, dtype, not return_status)
     return (z, status) if return_status else z
 
@@ -135,7 +135,7 @@ def _batch_first(tensors: tuple[Any, ...], axes: tuple[int | None, ...]) -> list
 class _Solve(torch.autograd.Function):
     @staticmethod
     def forward(
-        M: Any, q: Any, lower: Any, upper: Any, layer: Layer, dtype: torch.dtype, raises: bool
+        M: Any, q: Any, lower: Any, upper: Any, layer: LCPLayer, dtype: torch.dtype, raises: bool
     ) -> tuple[torch.Tensor, ...]:
         found = layer.solve(_array(M), _array(q), _array(lower), _array(upper), raises=raises)
         z, sides, status = map(torch.from_numpy, found)
@@ -181,7 +181,7 @@ class _SolveTangent(torch.autograd.Function):
     """A solve with the active block. Its own derivatives are those for a nonsingular one."""
 
     @staticmethod
-    def forward(M: Any, sides: Any, right: Any, layer: Layer) -> torch.Tensor:
+    def forward(M: Any, sides: Any, right: Any, layer: LCPLayer) -> torch.Tensor:
         x = layer.solve_tangent(_array(M), _array(sides), _array(right))
         return torch.from_numpy(x).to(right.dtype)
 

@@ -9,7 +9,7 @@ import pytest
 import oracle
 from benchmarks.families import structured_games
 from lcpkit._analysis import games
-from lcpkit._methods.enumeration.job import Job, Rival
+from lcpkit._methods.enumeration.job import RivalMethod, SearchJob
 from lcpkit.models import nash_equilibria
 
 STRUCTURED = {name: (A, B) for name, A, B in structured_games()}
@@ -73,7 +73,7 @@ def small_game(kind, rng):
 @pytest.mark.parametrize("route", ["search", "pairing"])
 def test_each_route_finds_the_extreme_equilibria(kind, route, monkeypatch):
     head_start = 60 if route == "pairing" else 0
-    monkeypatch.setattr(games, "Rival", lambda steps, *_: Rival(steps, 0, head_start))
+    monkeypatch.setattr(games, "RivalMethod", lambda steps, *_: RivalMethod(steps, 0, head_start))
     monkeypatch.setattr(games, "_FACE_FROM", 0 if route == "pairing" else np.inf)
     rng = np.random.default_rng(len(route))
     for _ in range(5):
@@ -87,8 +87,8 @@ def test_each_route_finds_the_extreme_equilibria(kind, route, monkeypatch):
 @pytest.fixture
 def slices(monkeypatch):
     """The slices of some milliseconds that the search takes."""
-    taken, step = [], Job.step
-    monkeypatch.setattr(Job, "step", lambda job: taken.append(1) or step(job))
+    taken, step = [], SearchJob.step
+    monkeypatch.setattr(SearchJob, "step", lambda job: taken.append(1) or step(job))
     return taken
 
 

@@ -123,7 +123,7 @@ def test_threads_share_the_search_for_edges(exact, monkeypatch):
 
 @pytest.mark.parametrize("storage", [np.array, sp.csr_array])
 def test_a_definite_matrix_needs_no_search(storage, monkeypatch):
-    monkeypatch.delattr(solve_all, "Job")
+    monkeypatch.delattr(solve_all, "SearchJob")
     M, q = spd(300, 0)
     found = LCP(storage(M), q, upper=1).solve_all()
     (z,) = found.vertices

@@ -29,7 +29,7 @@ from lcpkit._kernels.enumeration.adjacency import disjoint_pairs
 from lcpkit._methods.enumeration.enumerator import Enumerator, Reading, SearchLimits
 from lcpkit._methods.enumeration.face import ConvexFace, face_at
 from lcpkit._methods.enumeration.first import first_solution
-from lcpkit._methods.enumeration.job import DESCRIPTION, Rival, describing
+from lcpkit._methods.enumeration.job import DESCRIPTION, RivalMethod, describing
 from lcpkit._methods.enumeration.rays import Rays, blank, packed, pooled, ray_bytes, unpacked
 from lcpkit._methods.enumeration.solution_set import SolutionSet
 
@@ -98,7 +98,7 @@ def _search(
         form = _form(A, B, precision)
         ties = max(_share_of_ties(A), _share_of_ties(B.T))
         share = max(DESCRIPTION.share, _TIED_SHARE * ties**2)
-        rival = Rival(partial(_pair_vertices, len(A)), share, _HEAD_START * ties**2)
+        rival = RivalMethod(partial(_pair_vertices, len(A)), share, _HEAD_START * ties**2)
     else:
         form = replace(_zero_sum_form(opposed), precision=precision)
         face = _optimal_face(opposed, form, asked.limits) if size >= _FACE_FROM else None

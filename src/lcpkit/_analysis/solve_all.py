@@ -38,7 +38,7 @@ from lcpkit._forms.system import System
 from lcpkit._kernels.enumeration.points import has_twins
 from lcpkit._methods.enumeration.enumerator import Reading, SearchLimits, literal
 from lcpkit._methods.enumeration.face import ConvexFace
-from lcpkit._methods.enumeration.job import DESCRIPTION, Job, Rival
+from lcpkit._methods.enumeration.job import DESCRIPTION, RivalMethod, SearchJob
 from lcpkit._methods.enumeration.literal import InconsistentSigns
 from lcpkit._methods.enumeration.product import embed, multiply
 from lcpkit._methods.enumeration.rays import Rays, join
@@ -144,7 +144,7 @@ class Enumeration:
         form: Form,
         *,
         face: ConvexFace | None = None,
-        rival: Rival = DESCRIPTION,
+        rival: RivalMethod = DESCRIPTION,
         literally: bool = False,
     ) -> SolutionSet:
         """The solutions of a form, which are sought first on the `face` if there is one."""
@@ -172,15 +172,19 @@ class Enumeration:
         return assemble(form, rays, lines, run.stopped_by is None, message, tuple(counts))
 
     def _attempt(
-        self, form: Form, ladder: Sequence[Reading], rival: Rival, show: Callable[[list[Job]], None]
-    ) -> _Pass | None:
+        self,
+        form: Form,
+        ladder: Sequence[Reading],
+        rival: RivalMethod,
+        show: Callable[[list[SearchJob]], None],
+    ) -> _SearchPass | None:
         """Enumerate under the first of the readings that holds together."""
         split = self.method == "auto" and len(form.kinds) >= _SPLIT_FROM and rival is DESCRIPTION
         parts = independent_parts(form, self.limits.poll) if split else whole(form)
         each = _FORM_BYTES + _FRACTION_BYTES * form.is_rational
         limits = SearchLimits(self.limits.deadline, self.limits.memory - each * form.matrix.size)
         for reading in ladder:
-            run = _Pass(form, parts, reading, limits, show)
+            run = _SearchPass(form, parts, reading, limits, show)
             with contextlib.suppress(InconsistentSigns):
                 run.enumerate(self, rival)
                 if reading.exact or all(job.is_sound() for job in run.jobs):
@@ -195,7 +199,7 @@ def _copy_of(system: System) -> System:
 
 
 @contextlib.contextmanager
-def _progress_bar(wanted: bool) -> Iterator[Callable[[list[Job]], None]]:
+def _progress_bar(wanted: bool) -> Iterator[Callable[[list[SearchJob]], None]]:
     if not wanted:
         yield lambda jobs: None
         return
@@ -203,7 +207,7 @@ def _progress_bar(wanted: bool) -> Iterator[Callable[[list[Job]], None]]:
     tqdm = require_extra("tqdm.auto", "progress", "progress=True").tqdm
     with tqdm(total=1.0, bar_format=layout, miniters=0) as bar:
 
-        def show(jobs: list[Job]) -> None:
+        def show(jobs: list[SearchJob]) -> None:
             done = sum(1 if job.finished else min(job.done, 1) for job in jobs) / len(jobs)
             bar.set_postfix_str(f"{sum(job.ray_count for job in jobs)} found", refresh=False)
             bar.update(min(done, 1) - bar.n)
@@ -212,24 +216,24 @@ def _progress_bar(wanted: bool) -> Iterator[Callable[[list[Job]], None]]:
 
 
 @dataclass
-class _Pass:
+class _SearchPass:
     """The enumeration of all the parts under one reading of the data."""
 
     form: Form
     parts: list[Subform]
     reading: Reading
     limits: SearchLimits
-    show: Callable[[list[Job]], None]
-    jobs: list[Job] = field(default_factory=list)
+    show: Callable[[list[SearchJob]], None]
+    jobs: list[SearchJob] = field(default_factory=list)
     stopped_by: type[Exception] | None = None
 
-    def enumerate(self, asked: Enumeration, rival: Rival) -> None:
+    def enumerate(self, asked: Enumeration, rival: RivalMethod) -> None:
         workers, executor = asked.workers, asked.executor
         with self._noting_limits(), contextlib.ExitStack() as stack:
             threads = stack.enter_context(ThreadPoolExecutor(workers)) if workers > 1 else None
             limits = self.limits
             for part in self.parts:
-                self.jobs.append(job := Job(part, asked.method, self.reading, limits, rival))
+                self.jobs.append(job := SearchJob(part, asked.method, self.reading, limits, rival))
                 limits = SearchLimits(limits.deadline, job.enumerator.budget.room)
                 if threads and job.is_description:
                     job.share(threads, workers - 1)
@@ -256,7 +260,7 @@ class _Pass:
         except MemoryError:
             self.stopped_by = self.stopped_by or MemoryError
 
-    def _unfinished(self) -> list[Job]:
+    def _unfinished(self) -> list[SearchJob]:
         return [job for job in self.jobs if not job.finished]
 
     def _review(self) -> bool:

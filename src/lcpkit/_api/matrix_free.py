@@ -11,7 +11,7 @@ from lcpkit._base.input import as_bounds, as_square, as_vector, is_operator
 from lcpkit._base.labels import Axis
 from lcpkit._base.settings import Settings, read_settings
 from lcpkit._base.types import Data, FloatArray
-from lcpkit._forms.matrix_free import MatrixFreeSystem, Products
+from lcpkit._forms.matrix_free import CheckedOperator, MatrixFreeSystem
 from lcpkit._kernels.bindings.solution import Solution
 from lcpkit._methods.matrix_free import as_preconditioner
 from lcpkit._policy import dispatch, methods
@@ -35,7 +35,7 @@ def read_keywords(size: int, *, method: str, exact: bool = False, **keywords: An
 def solve(
     M: Data, q: Data, lower: Data, upper: Data, warm_start: Data, **keywords: Any
 ) -> Solution:
-    times, axis = Products(M, "M"), Axis()
+    times, axis = CheckedOperator(M, "M"), Axis()
     q, n = axis.adopt(q, "q"), times.size
     bounds = as_bounds(axis.adopt(lower, "lower"), axis.adopt(upper, "upper"), n)
     q = as_vector(q, "q", n)
@@ -58,6 +58,8 @@ class MatrixFreeEngine(RestartingEngine):
         return dispatch.solve_matrix_free(MatrixFreeSystem(self._times, q, lower, upper), settings)
 
     def update(self, M: Data) -> None:
-        times = Products(M if is_operator(M) else aslinearoperator(as_square(M, "M").copy()), "M")
+        times = CheckedOperator(
+            M if is_operator(M) else aslinearoperator(as_square(M, "M").copy()), "M"
+        )
         self._require_shape(times.operator.shape)
         self._times, self._matrix = times, times.operator

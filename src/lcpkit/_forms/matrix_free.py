@@ -22,7 +22,7 @@ def _rounding_of(kind: np.dtype[Any]) -> float:
     return _PRODUCT_ROUNDING * float(np.finfo(kind).eps) if is_coarse else 0.0
 
 
-class Products:
+class CheckedOperator:
     """The caller's LinearOperator, whose results are validated as they come."""
 
     def __init__(self, operator: Any, name: str) -> None:
@@ -54,7 +54,7 @@ class Products:
 class MatrixFreeSystem:
     """w = times(z) + q. Without entries no row has a size of its own, so the check is normwise."""
 
-    def __init__(self, times: Products, q: FloatArray, lower: FloatArray, upper: FloatArray):
+    def __init__(self, times: CheckedOperator, q: FloatArray, lower: FloatArray, upper: FloatArray):
         self.times, self.q, self.lower, self.upper, self.size = times, q, lower, upper, len(q)
 
     def without_remote(self) -> tuple[FloatArray, FloatArray]:

@@ -14,7 +14,7 @@ from lcpkit._base.constants import EPS, WILD_RESIDUAL
 from lcpkit._base.input import as_square
 from lcpkit._base.limits import LimitReached
 from lcpkit._base.types import FloatArray
-from lcpkit._forms.matrix_free import MatrixFreeSystem, Products
+from lcpkit._forms.matrix_free import CheckedOperator, MatrixFreeSystem
 from lcpkit._forms.run import Run
 from lcpkit._kernels.sparse.conjugate import ConjugateGradients
 
@@ -37,7 +37,7 @@ _STALLED = (
 )
 
 
-def as_preconditioner(given: Any, size: int) -> Products | None:
+def as_preconditioner(given: Any, size: int) -> CheckedOperator | None:
     """The option of that name: an operator, a matrix or a function that is like inv(M)."""
     name = "preconditioner"
     if given is None:
@@ -49,7 +49,7 @@ def as_preconditioner(given: Any, size: int) -> Products | None:
             given = aslinearoperator(as_square(given, name))
     if given.shape != (size, size):
         raise ValueError(f"{name} must have the shape {size, size}, but has shape {given.shape}")
-    return Products(given, f"the {name}")
+    return CheckedOperator(given, f"the {name}")
 
 
 def auto(run: _Run) -> bool:

@@ -25,19 +25,19 @@ _SIMPLEX_UP_TO = 10**2  # entries
 _RATIONAL_UP_TO = 500**2
 
 
-class Alternative(NamedTuple):
+class VilleAlternative(NamedTuple):
     has_positive_image: bool
     vector: FloatArray  # x or y
 
 
-def alternative(a: Triplets, budget: StepBudget) -> Alternative:
+def alternative(a: Triplets, budget: StepBudget) -> VilleAlternative:
     """Decide which side holds. Rounded data must have Ax > 0 by more than its doubt."""
     (m, n), budget = a.shape, polynomial_budget(budget.steps)
     if len(hopeless := np.flatnonzero(a.row_sums(np.maximum(a.values, 0)) == 0)):
-        return Alternative(False, spread(1, hopeless[0], m))
+        return VilleAlternative(False, spread(1, hopeless[0], m))
     sums, errors = a.times(np.ones(n))
     if (sums > errors).all():
-        return Alternative(True, np.ones(n))
+        return VilleAlternative(True, np.ones(n))
     if m * n > _SIMPLEX_UP_TO and (found := _in_floats(a, budget)) is not None:
         return found
     if m * n > _RATIONAL_UP_TO and budget.steps < math.inf:
@@ -48,12 +48,12 @@ def alternative(a: Triplets, budget: StepBudget) -> Alternative:
     scaled, row_shifts, col_shifts = balance(a)
     holds, vector = _in_rationals(scaled.dense(scaled.values - scaled.doubts), budget)
     if holds:
-        return Alternative(True, unscaled_direction(vector, col_shifts))
+        return VilleAlternative(True, unscaled_direction(vector, col_shifts))
     # Entries of y that answer only to the doubts would spoil its complementarity.
     cleaned = np.where(vector > STRAY_WEIGHT * vector.max(), vector, 0)
     sums, errors = scaled.transposed.times(cleaned)
     y = cleaned if (sums <= 16 * errors).all() else vector
-    return Alternative(False, unscaled_direction(y, row_shifts))
+    return VilleAlternative(False, unscaled_direction(y, row_shifts))
 
 
 def _least_sum(skew: Any, n: int, budget: StepBudget, *, exact: bool) -> Solution:
@@ -64,7 +64,7 @@ def _least_sum(skew: Any, n: int, budget: StepBudget, *, exact: bool) -> Solutio
     return dispatch.solve(System(as_square(skew, "M"), *data, source=(skew, *data)), settings)
 
 
-def _in_floats(a: Triplets, budget: StepBudget) -> Alternative | None:
+def _in_floats(a: Triplets, budget: StepBudget) -> VilleAlternative | None:
     m, n = a.shape
     scaled, row_shifts, col_shifts = balance(a)
     matrix = scaled.sparse(scaled.values)
@@ -76,24 +76,24 @@ def _in_floats(a: Triplets, budget: StepBudget) -> Alternative | None:
     if result.success:
         x = unscaled_direction(result.z[:n], col_shifts)
         sums, errors = a.times(x)
-        return Alternative(True, x) if (sums > errors).all() else None
+        return VilleAlternative(True, x) if (sums > errors).all() else None
     if result.certificate is None:
         return None
     y = unscaled_direction(result.certificate[n:], row_shifts)
     sums, errors = a.transposed.times(y)
-    return Alternative(False, y) if not a.is_exact or (sums <= -errors).all() else None
+    return VilleAlternative(False, y) if not a.is_exact or (sums <= -errors).all() else None
 
 
-def _in_rationals(a: Any, budget: StepBudget) -> Alternative:
+def _in_rationals(a: Any, budget: StepBudget) -> VilleAlternative:
     m, n = a.shape
     if m * n <= _SIMPLEX_UP_TO:
         found = feasibility(a.tolist(), [-1] * m, n)
-        return Alternative(found.farkas is None, as_direction(found.farkas or found.point))
+        return VilleAlternative(found.farkas is None, as_direction(found.farkas or found.point))
     skew = np.zeros((m + n, m + n), dtype=a.dtype)
     skew[:n, n:], skew[n:, :n] = -a.T, a
     result = _least_sum(skew, n, budget, exact=True)
     if result.success:
-        return Alternative(True, as_direction(result.z[:n]))
+        return VilleAlternative(True, as_direction(result.z[:n]))
     if result.certificate is None:
         raise BudgetExceeded
-    return Alternative(False, as_direction(result.certificate[n:]))
+    return VilleAlternative(False, as_direction(result.certificate[n:]))

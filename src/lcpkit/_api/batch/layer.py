@@ -25,14 +25,14 @@ STATUSES = tuple(Status)
 ON_LOWER, INSIDE, ON_UPPER, UNSOLVED = -1, 0, 1, 2
 
 
-class Forward(NamedTuple):
+class ForwardPass(NamedTuple):
     z: Array  # NaN for a problem that is not solved
     sides: NDArray[np.int8]  # the bound that each unknown follows
     codes: NDArray[np.int8]  # each problem's place in STATUSES
 
 
 @dataclass(frozen=True)
-class Layer:
+class LCPLayer:
     """The settings of one call. `precision` is that of M as the caller gave it."""
 
     method: str
@@ -42,7 +42,7 @@ class Layer:
     workers: int
     precision: float
 
-    def solve(self, M: Array, q: Array, lower: Array, upper: Array, *, raises: bool) -> Forward:
+    def solve(self, M: Array, q: Array, lower: Array, upper: Array, *, raises: bool) -> ForwardPass:
         shape = solution_shape(M.shape, q.shape, lower.shape, upper.shape)
         count, n = math.prod(shape[:-1]), shape[-1]
         M = _stacked(M, shape[:-1], (n, n))
@@ -70,11 +70,11 @@ class Layer:
                 z[valid], sides[valid], codes[valid] = self._solve_stack(
                     M[valid] if M.ndim == 3 else M, q[valid], lower, upper, None
                 )
-        return Forward(z.reshape(shape), sides.reshape(shape), codes.reshape(shape[:-1]))
+        return ForwardPass(z.reshape(shape), sides.reshape(shape), codes.reshape(shape[:-1]))
 
     def _solve_stack(
         self, M: Array, q: Array, lower: Array, upper: Array, batch: tuple[int, ...] | None
-    ) -> Forward:
+    ) -> ForwardPass:
         """Given the shape of the `batch`, raise for the first problem that is not solved."""
         results = solve_batch(
             M,
@@ -101,7 +101,7 @@ class Layer:
                 )
             z[failed], sides[failed] = np.nan, UNSOLVED
             codes[failed] = [STATUSES.index(status) for status in results.status[failed]]
-        return Forward(z, sides, codes)
+        return ForwardPass(z, sides, codes)
 
     def solve_tangent(self, M: Array, sides: Array, right: Array) -> Array:
         """The least-norm x with (M @ x == right) on the unknowns inside their bounds, else zero."""

@@ -9,7 +9,7 @@ import numpy as np
 from lcpkit._base.limits import Poll, never
 from lcpkit._linalg.integer.elimination import echelon
 from lcpkit._linalg.integer.integers import Matrix, Rows, Vector, dot, integer_rows
-from lcpkit._linalg.integer.lifting import Lifting
+from lcpkit._linalg.integer.lifting import DixonLifting
 
 _LIFTING_FROM = 16  # unknowns
 
@@ -38,7 +38,7 @@ def independent(rows: Rows, poll: Poll) -> tuple[list[int], list[int]]:
     if not rows or len(rows) < _LIFTING_FROM:
         form = echelon(rows, poll=poll)
         return form.pivot_rows, form.pivot_columns
-    lifting = Lifting(np.array(rows, dtype=object), poll)
+    lifting = DixonLifting(np.array(rows, dtype=object), poll)
     return lifting.rows, lifting.columns
 
 
@@ -52,7 +52,7 @@ def _by_elimination(rows: Rows, rights: Rows, width: int, poll: Poll) -> tuple[R
 
 def _by_lifting(rows: Rows, rights: Rows, poll: Poll) -> tuple[Rows, int] | None:
     """Solve as `solve_integers` does, except that None proves nothing."""
-    lifting = Lifting(np.array(rows, dtype=object), poll)
+    lifting = DixonLifting(np.array(rows, dtype=object), poll)
     if not lifting.rows or not lifting.usable:
         return None
     block, denominator = lifting.solve(np.array(rights, dtype=object).T)

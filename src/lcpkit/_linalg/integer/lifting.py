@@ -28,7 +28,7 @@ def _prime_below(bits: int) -> int:
     return next(p for p in odd_numbers if all(p % d for d in range(3, math.isqrt(p) + 1, 2)))
 
 
-class Lifting:
+class DixonLifting:
     """A largest square block of an integer matrix that is invertible modulo a prime.
 
     `rows` and `columns` index the block. It is certainly nonsingular, and has the

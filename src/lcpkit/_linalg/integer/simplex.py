@@ -45,7 +45,7 @@ class IntegerTableau:
 
 
 @dataclass(frozen=True)
-class Feasibility:
+class PointOrFarkas:
     """A point or a Farkas vector; exactly one of them is None."""
 
     point: list[Fraction] | None
@@ -60,7 +60,7 @@ def feasibility(
     equalities: Collection[int] = (),
     free: Collection[int] = (),
     poll: Poll = never,
-) -> Feasibility:
+) -> PointOrFarkas:
     """Find x >= 0 with matrix x + constants >= 0, or prove that there is none.
 
     The rows in `equalities` must be zero, and the unknowns in `free` may have any sign.
@@ -82,7 +82,7 @@ def feasibility(
             if variable < len(columns):
                 j, sign = columns[variable]
                 point[j] += Fraction(sign * row[-1], tableau.denominator)
-        return Feasibility(point, None)
+        return PointOrFarkas(point, None)
 
     # The stuck row equates a nonnegative combination of the variables to a negative number.
     weights = {v: -entry for v, entry in zip(tableau.nonbasic, tableau.rows[stuck], strict=True)}
@@ -90,7 +90,7 @@ def feasibility(
     farkas = [Fraction(0)] * len(scaled)
     for variable, (i, sign) in enumerate(rows, start=len(columns)):
         farkas[i] += Fraction(sign * scaled[i][1] * weights.get(variable, 0), tableau.denominator)
-    return Feasibility(None, farkas)
+    return PointOrFarkas(None, farkas)
 
 
 def _dual_simplex(tableau: IntegerTableau, poll: Poll) -> int | None:

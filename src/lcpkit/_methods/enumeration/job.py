@@ -25,7 +25,7 @@ _OVERRUN = 16  # times its share, beyond which a rival is stopped in the middle 
 _MEMORY_SHARE = 1 / 4
 
 
-class Rival(NamedTuple):
+class RivalMethod(NamedTuple):
     """Another complete method, which races the search on a share of the time.
 
     `steps` yields before each step that an enumerator takes, and at last fills the list.
@@ -55,7 +55,7 @@ def _description(
 
 
 # It wins where few rays make up very many faces, which nothing cheap predicts.
-DESCRIPTION = Rival(_description, 1 / 24)
+DESCRIPTION = RivalMethod(_description, 1 / 24)
 
 
 def slice_nodes(part_size: int) -> int:
@@ -63,9 +63,9 @@ def slice_nodes(part_size: int) -> int:
     return max(8, 4_000_000 // (part_size + 1000))
 
 
-class Job:
+class SearchJob:
     def __init__(
-        self, part: Subform, method: str, reading: Reading, limits: SearchLimits, rival: Rival
+        self, part: Subform, method: str, reading: Reading, limits: SearchLimits, rival: RivalMethod
     ) -> None:
         self.part, self.method, self.reading, self.limits = part, method, reading, limits
         self.enumerator = enumerator = Enumerator(part.form, reading, limits)
@@ -145,7 +145,7 @@ class Job:
             if now >= self.limits.deadline:
                 return
 
-    def _step_rival(self, rival: Rival) -> None:
+    def _step_rival(self, rival: RivalMethod) -> None:
         if self._steps is None:
             kinds = self.part.form.kinds.copy()
             kinds[(self._kinds == ZERO) & (kinds == NONNEGATIVE)] = ZERO

@@ -14,7 +14,7 @@ from typing import NamedTuple, TypeAlias
 from lcpkit._base.limits import LimitReached
 from lcpkit._forms.homogeneous import Form
 from lcpkit._methods.enumeration.enumerator import Enumerator, Reading, SearchLimits
-from lcpkit._methods.enumeration.job import Job, slice_nodes
+from lcpkit._methods.enumeration.job import SearchJob, slice_nodes
 from lcpkit._methods.enumeration.literal import InconsistentSigns
 from lcpkit._methods.enumeration.rays import Rays
 
@@ -68,13 +68,13 @@ class SubtreeScheduler:
 
     def __init__(self, executor: Executor, slots: int, limits: SearchLimits) -> None:
         self.executor, self.slots, self.limits = executor, slots, limits
-        self.tasks: dict[Future[SubtreeResult], Job] = {}
+        self.tasks: dict[Future[SubtreeResult], SearchJob] = {}
         # Threads can be told to stop; other workers end with their task.
         self.running: set[Enumerator] | None = None
         if isinstance(executor, ThreadPoolExecutor):
             self.running = set()
 
-    def finish(self, jobs: list[Job], review: Callable[[], bool]) -> None:
+    def finish(self, jobs: list[SearchJob], review: Callable[[], bool]) -> None:
         """`review` is called now and then; it says whether to go on, or raises."""
         try:
             for job in jobs:
@@ -90,7 +90,7 @@ class SubtreeScheduler:
         finally:
             self._recall()
 
-    def _submit(self, job: Job, nodes: list[Subtree]) -> None:
+    def _submit(self, job: SearchJob, nodes: list[Subtree]) -> None:
         local = self.running is not None
         seconds = _TASK_SECONDS if local else _REMOTE_TASK_SECONDS, self.limits.seconds_left()
         bundles = min(len(nodes), max(1, self.slots - len(self.tasks)))
@@ -106,7 +106,7 @@ class SubtreeScheduler:
             )
             self.tasks[future] = job
 
-    def _receive(self, job: Job, report: SubtreeResult) -> None:
+    def _receive(self, job: SearchJob, report: SubtreeResult) -> None:
         if job.finished:
             return
         job.batches += report.batches

@@ -56,7 +56,7 @@ class Means(enum.Enum):
     DIRECT = enum.auto()
 
 
-class _Abandoned(Exception):
+class _KrylovAbandoned(Exception):
     """Ends a Krylov method that has broken down or been outbid."""
 
 
@@ -65,7 +65,7 @@ class _Hierarchy(NamedTuple):
     cycle: Cycle
 
 
-class Block:
+class BasisBlock:
     """The equations of one basis, with whatever has been worked out to solve them."""
 
     def __init__(self, basis: Basis, matrix: Sparse) -> None:
@@ -99,7 +99,7 @@ class Equations:
         self.column_scale = column_scale
         self.repeated = False  # whether many solves are to come
         self.missed_multigrid = False  # it would have been used, had pyamg been there
-        self._block: Block | None = None
+        self._block: BasisBlock | None = None
         self._hierarchy: _Hierarchy | None = None
         self._symmetric: bool | None = None
         self._weights: list[FloatArray | None] = []  # one item, once it is known
@@ -207,11 +207,11 @@ class Equations:
             latest, factor = self._rent - self._earlier_rent, self.work(run)
             if 2 * self._rent > factor and _FACTORISATIONS * latest > factor:
                 self.means, self._hierarchy = Means.DIRECT, None
-                raise _Abandoned
+                raise _KrylovAbandoned
 
-    def select(self, run: Run[ScaledProblem], basis: Basis) -> Block:
+    def select(self, run: Run[ScaledProblem], basis: Basis) -> BasisBlock:
         if self._block is None or not np.array_equal(self._block.basis, basis):
-            self._block = Block(basis, run.problem.block(basis))
+            self._block = BasisBlock(basis, run.problem.block(basis))
         return self._block
 
     def allows_multigrid(self) -> bool:
@@ -221,14 +221,14 @@ class Equations:
         return not self.missed_multigrid
 
     def solve(
-        self, run: Run[ScaledProblem], block: Block, b: FloatArray, reduction: float
+        self, run: Run[ScaledProblem], block: BasisBlock, b: FloatArray, reduction: float
     ) -> FloatArray:
         """An x for which block.matrix @ x - b is about `reduction` times b, or less."""
         x = self.iterate(run, block, b, reduction)
         return block.factor(run.settings).solve(b) if x is None else x
 
     def iterate(
-        self, run: Run[ScaledProblem], block: Block, b: FloatArray, reduction: float
+        self, run: Run[ScaledProblem], block: BasisBlock, b: FloatArray, reduction: float
     ) -> FloatArray | None:
         """The same by a Krylov method; None where a factorisation is better."""
         size = largest(b)
@@ -244,7 +244,7 @@ class Equations:
                 return x
         return None
 
-    def is_k_matrix(self, run: Run[ScaledProblem], block: Block) -> bool:
+    def is_k_matrix(self, run: Run[ScaledProblem], block: BasisBlock) -> bool:
         """Whether the block, a Z-matrix, maps some positive vector to a clearly positive one."""
         sizes, b = magnitudes(block.matrix), np.ones(len(block.free))
         # The second reduction would do in exact arithmetic; the first is usually enough.
@@ -259,7 +259,7 @@ class Equations:
         return False
 
     def _by_sweeps(
-        self, run: Run[ScaledProblem], block: Block, b: FloatArray, reduction: float
+        self, run: Run[ScaledProblem], block: BasisBlock, b: FloatArray, reduction: float
     ) -> FloatArray | None:
         has_multigrid = self.allows_multigrid()
         x = self._krylov(run, Cycle(block.matrix), b, reduction, patient=not has_multigrid)
@@ -268,7 +268,7 @@ class Equations:
         return x
 
     def _by_multigrid(
-        self, run: Run[ScaledProblem], block: Block, b: FloatArray, reduction: float
+        self, run: Run[ScaledProblem], block: BasisBlock, b: FloatArray, reduction: float
     ) -> FloatArray | None:
         if block.cycle is None:
             block.cycle = self._adapted_cycle(block) or self._new_cycle(run, block)
@@ -281,7 +281,7 @@ class Equations:
                 self.means = Means.DIRECT
         return x
 
-    def _new_cycle(self, run: Run[ScaledProblem], block: Block) -> Cycle:
+    def _new_cycle(self, run: Run[ScaledProblem], block: BasisBlock) -> Cycle:
         assert self.column_scale is not None
         smooth = multigrid.smooth_vector(Operator(block.matrix), self.column_scale[block.free])
         self._hierarchy = None  # frees the old levels before the new ones are made
@@ -289,7 +289,7 @@ class Equations:
         self._hierarchy = _Hierarchy(block.basis, cycle)
         return cycle
 
-    def _adapted_cycle(self, block: Block) -> Cycle | None:
+    def _adapted_cycle(self, block: BasisBlock) -> Cycle | None:
         """The coarse levels of an earlier basis, if it is close to this one."""
         if self._hierarchy is None:
             return None
@@ -330,7 +330,7 @@ class Equations:
                 self._charge(run, work)
             x = cycle.apply(residual)
             if not np.isfinite(x @ x):
-                raise _Abandoned
+                raise _KrylovAbandoned
             return x
 
         if self._symmetric is None:
@@ -342,6 +342,6 @@ class Equations:
         steps = digits * (_MOST_STEPS if patient else _FREE_STEPS)
         try:
             x, failed = method(matrix, b, rtol=reduction, maxiter=steps, M=inverse)
-        except _Abandoned:
+        except _KrylovAbandoned:
             return None
         return None if failed else x

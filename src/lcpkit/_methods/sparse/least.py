@@ -9,7 +9,7 @@ from lcpkit._forms.run import Run
 from lcpkit._kernels.sparse.rows import LOWER
 from lcpkit._linalg.arrays import Basis, largest, times
 from lcpkit._methods.sparse import farkas
-from lcpkit._methods.sparse.equations import Block, Equations, Means
+from lcpkit._methods.sparse.equations import BasisBlock, Equations, Means
 from lcpkit._methods.sparse.pivot import basic_point, exchanged
 from lcpkit._methods.sparse.problem import ScaledProblem
 
@@ -25,7 +25,7 @@ def is_least(run: Run[ScaledProblem], equations: Equations, column_scale: FloatA
 
 
 def _null_vector(
-    run: Run[ScaledProblem], block: Block, vector: FloatArray, *, left: bool
+    run: Run[ScaledProblem], block: BasisBlock, vector: FloatArray, *, left: bool
 ) -> FloatArray:
     """Inverse iteration from `vector`, for a singular block whose null vector is nonnegative."""
     for _ in range(3):

@@ -12,7 +12,7 @@ from lcpkit._base.settings import as_between
 from lcpkit._base.types import FloatArray
 from lcpkit._forms.run import Run
 from lcpkit._linalg.arrays import Basis
-from lcpkit._methods.sparse.equations import Block, Equations
+from lcpkit._methods.sparse.equations import BasisBlock, Equations
 from lcpkit._methods.sparse.pivot import block_pivot
 from lcpkit._methods.sparse.problem import ScaledProblem
 
@@ -64,7 +64,7 @@ def newton_step(
     x: FloatArray,
     w: FloatArray,
     reduction: float,
-) -> Block:
+) -> BasisBlock:
     """Move x, in place, to the point of a basis and then back into its bounds.
 
     If the Krylov method gives way to the compiled pivots, the step is left to them.
