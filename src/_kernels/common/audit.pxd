@@ -2,6 +2,7 @@
 
 from libc.math cimport fabs
 
+from lcpkit._kernels.common.bits cimport inverse
 from lcpkit._kernels.common.constants cimport DROWNED, MODERATE, ROUNDING
 from lcpkit._kernels.common.entries cimport (
     Matrix, block_start, column_of, entry, entry_at, row_start, row_stop)
@@ -38,7 +39,24 @@ cdef inline Audit audit_of(const BoxedLCP* lcp, Point* p, bint paired) noexcept 
                  p.work + 4 * m, rest, rest + n, rest + 2 * n, <Py_ssize_t*>(rest + 3 * n))
 
 
+# Walks over a row leave out the zeros at its ends, which are most of a band that is stored dense.
+
+cdef inline Py_ssize_t first_entry(const Audit* s, Py_ssize_t i) noexcept nogil:
+    cdef Py_ssize_t k = row_start(s.a, i)
+    while s.a.indptr == NULL and k < s.a.n and entry(s.a, i, k) == 0:
+        k += 1
+    return k
+
+
+cdef inline Py_ssize_t past_entries(const Audit* s, Py_ssize_t i) noexcept nogil:
+    cdef Py_ssize_t k = row_stop(s.a, i)
+    while s.a.indptr == NULL and k > 0 and entry(s.a, i, k - 1) == 0:
+        k -= 1
+    return k
+
+
 cdef inline double unit(const Audit* s, Py_ssize_t j) noexcept nogil:
+    """A power of two, as all scales are."""
     return 1 if s.p.units == NULL else s.p.units[j]
 
 
@@ -48,15 +66,14 @@ cdef inline double magnitude(const Audit* s, Py_ssize_t j) noexcept nogil:
 
 cdef inline double coefficient(const Audit* s, Py_ssize_t i, Py_ssize_t k) noexcept nogil:
     cdef double value = fabs(entry(s.a, i, k))
-    return value if s.p.units == NULL else value / s.p.units[column_of(s.a, k)]
+    return value if s.p.units == NULL else value * inverse(s.p.units[column_of(s.a, k)])
 
 
 cdef inline double largest_coefficient(const Audit* s, Py_ssize_t i) noexcept nogil:
     cdef Py_ssize_t k
     cdef double most = 0
-    for k in range(row_start(s.a, i), row_stop(s.a, i)):
-        if coefficient(s, i, k) > most:
-            most = coefficient(s, i, k)
+    for k in range(first_entry(s, i), past_entries(s, i)):
+        most = max(most, coefficient(s, i, k))
     return most
 
 

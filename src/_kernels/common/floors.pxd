@@ -3,13 +3,14 @@
 
 from libc.math cimport INFINITY, fabs
 
+from lcpkit._kernels.common.bits cimport inverse
 from lcpkit._kernels.common.constants cimport (
     DROWNED, FLOOR, LEADING, ROUNDING, SLIGHT, UNDERFLOW, WEAK)
 from lcpkit._kernels.common.entries cimport (
-    block_start, column_of, entry, entry_at, find_root, join, row_start, row_stop)
+    block_start, column_of, entry, entry_at, find_root, join)
 from lcpkit._kernels.common.audit cimport (
-    Audit, coefficient, depends_on, is_idle, is_off_bounds, largest_coefficient, magnitude,
-    row_residual, unit)
+    Audit, coefficient, depends_on, first_entry, is_idle, is_off_bounds, largest_coefficient,
+    magnitude, past_entries, row_residual, unit)
 from lcpkit._kernels.common.vector cimport fill
 
 
@@ -24,11 +25,11 @@ cdef inline double noise_floor(const Audit* s, Py_ssize_t i, const double* reach
     """The row's size, if its unknowns that are off their bounds had FLOOR of their reach."""
     cdef Py_ssize_t j, k
     cdef double total = 0
-    for k in range(row_start(s.a, i), row_stop(s.a, i)):
+    for k in range(first_entry(s, i), past_entries(s, i)):
         j = column_of(s.a, k)
         if entry(s.a, i, k) != 0 and is_off_bounds(s, j):
             total += fabs(entry(s.a, i, k)) * max(
-                (everywhere if reach == NULL else reach[j]) / unit(s, j), UNDERFLOW)
+                (everywhere if reach == NULL else reach[j]) * inverse(unit(s, j)), UNDERFLOW)
     return max(s.p.size[i], min(FLOOR * total, 1e300))
 
 
@@ -48,20 +49,22 @@ cdef inline bint find_roles(Audit* s, double peak) noexcept nogil:
     Says whether any unknown carries noise but does not lead its row.
     """
     cdef Py_ssize_t i, j
-    cdef double own, most
-    cdef bint carries, mixed = False
+    cdef double own
+    cdef bint carries, leads, mixed = False
     for j in range(s.a.n):
-        s.own[j], most, carries = 0, 0, True
+        s.own[j], carries, leads = 0, True, True
         for i in range(block_start(s.lcp.starts, j), block_start(s.lcp.starts, j + 1)):
-            own = fabs(entry_at(s.a, i, j)) / unit(s, j)
+            own = fabs(entry_at(s.a, i, j)) * inverse(unit(s, j))
             s.own[j], s.row_figure[i] = max(s.own[j], own), own
             carries &= s.p.size[i] <= FLOOR * peak * own
-            if own:
-                most = max(most, largest_coefficient(s, i) / own)
         s.figure[j] = SILENT
-        if is_off_bounds(s, j) or s.p.z[j] != 0 or (carries and LEADING * most <= 1):
-            s.figure[j] = LEADS if LEADING * most <= 1 else CARRIES
-        mixed |= s.figure[j] == CARRIES
+        if not (carries or is_off_bounds(s, j) or s.p.z[j] != 0):
+            continue
+        for i in range(block_start(s.lcp.starts, j), block_start(s.lcp.starts, j + 1)):
+            leads &= not s.row_figure[i] or LEADING * largest_coefficient(s, i) <= s.row_figure[i]
+        if leads or is_off_bounds(s, j) or s.p.z[j] != 0:
+            s.figure[j] = LEADS if leads else CARRIES
+            mixed |= not leads
     return mixed
 
 
@@ -73,7 +76,7 @@ cdef inline bint feed(Audit* s, Py_ssize_t j, double peak, bint linking) noexcep
     that no choice of units can magnify it. Says whether linking left such a flow out.
     """
     cdef Py_ssize_t i, k, other
-    cdef double own, ratio
+    cdef double own, value, ratio, size = magnitude(s, j)
     cdef bint alike, one_way = False
     cdef const double* role = s.figure
     if s.p.z[j] != 0 and not is_off_bounds(s, j):  # it is held there, and is in no tail
@@ -82,20 +85,20 @@ cdef inline bint feed(Audit* s, Py_ssize_t j, double peak, bint linking) noexcep
         own = s.row_figure[i]
         if role[j] == SILENT or not own or (is_idle(s.p, i) and s.p.size[i] > FLOOR * peak * own):
             continue
-        for k in range(row_start(s.a, i), row_stop(s.a, i)):
-            other = column_of(s.a, k)
-            if coefficient(s, i, k) == 0 or role[other] == SILENT:
+        for k in range(first_entry(s, i), past_entries(s, i)):
+            other, value = column_of(s.a, k), coefficient(s, i, k)
+            if other == j or value == 0 or role[other] == SILENT:
                 continue
-            ratio = min(coefficient(s, i, k) / own, 1)
-            alike = (role[j] == LEADS == role[other] and ratio >= WEAK
-                     and magnitude(s, other) >= magnitude(s, j))
+            alike = (role[j] == LEADS == role[other] and value >= WEAK * own
+                     and magnitude(s, other) >= size)
             if not linking:
-                ratio = 1 if alike else ratio * is_off_bounds(s, j)
+                ratio = 1 if alike else min(value / own, 1) * is_off_bounds(s, j)
                 s.reach[j] = max(s.reach[j], ratio * s.reach[other])
-            elif alike and depends_on(s, other, j):
-                join(s.parent, j, other)
-            else:
-                one_way |= alike
+            elif alike and s.parent[j] != s.parent[other]:
+                if depends_on(s, other, j):
+                    join(s.parent, j, other)
+                else:
+                    one_way = True
     return one_way
 
 
@@ -121,10 +124,10 @@ cdef inline void link_by_constraints(Audit* s) noexcept nogil:
         if s.p.excess[i] < -SLIGHT * s.p.size[i]:
             continue
         top, most = -1, 0
-        for k in range(row_start(s.a, i), row_stop(s.a, i)):
+        for k in range(first_entry(s, i), past_entries(s, i)):
             if entry(s.a, i, k) != 0 and magnitude(s, column_of(s.a, k)) > most:
                 top, most = k, magnitude(s, column_of(s.a, k))
-        for k in range(row_start(s.a, i), row_stop(s.a, i) if top >= 0 else 0):
+        for k in range(first_entry(s, i), past_entries(s, i) if top >= 0 else 0):
             j = column_of(s.a, k)
             if (is_off_bounds(s, j) and not (s.own[j] and s.row_figure[i])
                     and 0 < WEAK * coefficient(s, i, k) <= coefficient(s, i, top)):

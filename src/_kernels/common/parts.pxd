@@ -6,8 +6,8 @@ from libc.math cimport INFINITY, fabs
 from lcpkit._kernels.common.constants cimport (
     DROWNED, MODERATE, ROUNDING, SLIGHT, STRAY, TINY_RESIDUAL, UNEVEN)
 from lcpkit._kernels.common.entries cimport (
-    block_start, column_of, entry, entry_at, find_maxima, find_root, join, row_start, row_stop)
-from lcpkit._kernels.common.audit cimport Audit, depends_on, is_idle
+    block_start, column_of, entry, entry_at, find_maxima, find_root, join)
+from lcpkit._kernels.common.audit cimport Audit, depends_on, first_entry, is_idle, past_entries
 from lcpkit._kernels.common.vector cimport fill
 
 
@@ -35,9 +35,9 @@ cdef inline bint has_visible_neighbour(const Audit* s, Py_ssize_t i, double enou
     """Whether row i is tied to the own row of one of its unknowns, in which the load shows."""
     cdef Py_ssize_t j, k
     cdef double most = 0
-    for k in range(row_start(s.a, i), row_stop(s.a, i)):
+    for k in range(first_entry(s, i), past_entries(s, i)):
         most = max(most, fabs(entry(s.a, i, k)))
-    for k in range(row_start(s.a, i), row_stop(s.a, i)):
+    for k in range(first_entry(s, i), past_entries(s, i)):
         j = column_of(s.a, k)
         if (ties(s, i, j, entry(s.a, i, k)) and fabs(entry(s.a, i, k)) >= STRAY * most
                 and share_of(s, j) >= enough and ties(s, j, j, entry_at(s.a, j, j))):
@@ -74,7 +74,7 @@ cdef inline bint may_be_fed_faintly(const Audit* s) noexcept nogil:
         return False
     error = min(UNEVEN * error, least_tie(s))
     for i in range(s.a.m):
-        for k in range(row_start(s.a, i), row_stop(s.a, i) if is_unloaded(s, i) else 0):
+        for k in range(first_entry(s, i), past_entries(s, i) if is_unloaded(s, i) else 0):
             term = fabs(entry(s.a, i, k) * s.p.z[column_of(s.a, k)])
             if 0 < term <= error * s.p.size[i]:
                 return True
@@ -98,7 +98,7 @@ cdef inline Py_ssize_t join_row(Audit* s, Py_ssize_t i, Py_ssize_t owner,
     """
     cdef Py_ssize_t k, strictly, first = -1
     for strictly in range(owner >= 0, -1, -1):
-        for k in range(row_start(s.a, i), row_stop(s.a, i)):
+        for k in range(first_entry(s, i), past_entries(s, i)):
             if not binds(s, i, k):
                 continue
             if strictly and not depends_on(s, column_of(s.a, k), owner):
@@ -117,7 +117,7 @@ cdef inline bint pass_shares_on(Audit* s, const double* anchor) noexcept nogil:
     cdef bint grown = False
     for step in range(2 * s.a.m):  # there and back
         i = min(step, 2 * s.a.m - 1 - step)
-        for k in range(row_start(s.a, i), row_stop(s.a, i) if anchor[i] >= 0 else 0):
+        for k in range(first_entry(s, i), past_entries(s, i) if anchor[i] >= 0 else 0):
             if binds(s, i, k):
                 part = find_root(s.parent, <Py_ssize_t>anchor[i])
                 other = find_root(s.parent, column_of(s.a, k))
@@ -138,7 +138,7 @@ cdef inline bint load_by_feeds(Audit* s, const double* anchor) noexcept nogil:
         part, feed = -1 if anchor[i] < 0 else find_root(s.parent, <Py_ssize_t>anchor[i]), 0
         if part < 0 or s.figure[part] > 0:
             continue
-        for k in range(row_start(s.a, i), row_stop(s.a, i)):
+        for k in range(first_entry(s, i), past_entries(s, i)):
             j = column_of(s.a, k)
             term, other = fabs(entry(s.a, i, k) * s.p.z[j]) / s.p.size[i], find_root(s.parent, j)
             if term and other != part and not binds(s, i, k):  # a rounded zero drowns nothing
