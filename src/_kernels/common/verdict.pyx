@@ -9,7 +9,8 @@ huge (parts.pxd).
 from libc.math cimport fabs
 from libc.stdlib cimport free, malloc
 
-from lcpkit._kernels.common.constants cimport DROWNED, MODERATE, ROUNDING, TINY_RESIDUAL
+from lcpkit._kernels.common.constants cimport (
+    DROWNED, MODERATE, NOISY_FAINT, ROUNDING, TINY_RESIDUAL)
 from lcpkit._kernels.common.entries cimport add_sized, block_start, entry_at, find_maxima
 from lcpkit._kernels.common.floors cimport largest_unknown, raise_to_floors, with_floors_at
 from lcpkit._kernels.common.parts cimport (
@@ -269,6 +270,17 @@ def measure(Entries entries not None, q, lower, upper, z, starts=None, double pr
             error = normwise_error(&lcp, &buffers.point, NULL)
             verdict.residual, verdict.strict = error, max(verdict.strict, error)
     return buffers.w, verdict.residual, verdict.strict
+
+
+def follows_noise(Entries entries not None, q, z):
+    """Whether z dwarfs the q of a typical row, so that errors in rounded data may have made it."""
+    cdef Py_ssize_t m = entries.view.m
+    cdef BoxedLCP lcp = BoxedLCP(entries.view, NULL, vector_of(q, m), NULL, NULL, 0)
+    cdef PointBuffers buffers = PointBuffers(entries, z, None)
+    cdef Point* p = &buffers.point
+    cdef double least
+    evaluate(&lcp, p)
+    return typical_share(m, lcp.q, p.size, p.size, &least) < NOISY_FAINT  # no row counts as idle
 
 
 def precise_w(Entries entries not None, q, z):

@@ -16,7 +16,7 @@ from lcpkit._base.types import Data, ExactArray, FloatArray, IndexArray
 from lcpkit._forms.remote import is_remote
 from lcpkit._kernels.common.certificate import stays_negative
 from lcpkit._kernels.common.entries import Entries
-from lcpkit._kernels.common.verdict import score, yardsticks
+from lcpkit._kernels.common.verdict import follows_noise, score, yardsticks
 from lcpkit._linalg.scaling import equilibrate
 from lcpkit._linalg.storage import AnyMatrix, assemble, rescale
 
@@ -157,6 +157,10 @@ class ExtendedSystem:
         )
         residual = float(np.concatenate(violations).max(initial=0))
         return values[: 2 * m].reshape(2, m), residual, residual
+
+    def follows_noise(self, z: FloatArray) -> bool:
+        """Whether the data is rounded, and z is so large that its errors may have made it."""
+        return bool(self.precision) and follows_noise(Entries(self.rows), self.constants, z)
 
     def margin(self, y: FloatArray) -> float:
         """By what share of its terms y proves infeasibility; 0 if it is no Farkas vector."""

@@ -41,10 +41,18 @@ def solve(system: ExtendedSystem, settings: Settings) -> Solution:
 def auto(run: Run[ExtendedSystem]) -> None:
     system = run.problem
     faces.pivot(run, system.to_x(run.best))
-    square.solve_as_lcp(run)
-    gap = None if run.finished else convex.convex_gap(system, run.limits.deadline)
-    if gap is not None:
-        convex.minimise(run, gap)
+    # Pivoting takes rounded data literally. The other methods prefer a point of moderate size.
+    huge = run.best if run.solved and system.follows_noise(run.best) else None
+    if huge is not None:
+        run.forget()
+    try:
+        square.solve_as_lcp(run)
+        gap = None if run.finished else convex.convex_gap(system, run.limits.deadline)
+        if gap is not None:
+            convex.minimise(run, gap)
+    finally:
+        if huge is not None and not run.solved:
+            run.offer(huge)
     if not run.finished:
         convex.refute(run)
     if not run.decided:
