@@ -179,6 +179,18 @@ def test_a_part_without_q_is_not_solved_by_its_rounding(store, decades):
 
 
 @each_storage
+@pytest.mark.parametrize("decades", [3, 5])
+def test_a_weak_link_does_not_hide_that_a_network_has_no_ground(store, decades):
+    for seed in range(120):
+        rng, n = np.random.default_rng(seed), 30
+        links = np.eye(n, k=1) + np.triu(rng.random((n, n)) < 1 / n, 2)
+        links *= 10 ** rng.uniform(-decades, decades, (n, n))
+        links += links.T * (rng.uniform(0.5, 2, (n, n)) if seed % 2 else 1)
+        M, q = np.diag(links.sum(axis=0)) - links, rng.normal(size=n) - 1  # more flows in than out
+        assert lcpkit.solve(store(M), q, lower=-np.inf).status == "infeasible"
+
+
+@each_storage
 def test_1e20_is_infinite_in_any_units(store):
     M = np.array([[0, 0, -1, 0], [0, 0, 16, 2], [1, -16, 0, -0.5], [0, -2, 0.5, 0]]) / 8
     q = np.array([-0.6, -0.005, 0.6, -0.6])  # nothing can raise the first row

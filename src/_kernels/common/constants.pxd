@@ -15,6 +15,7 @@ cdef extern from "<float.h>":
     # Loads: the largest size on which errors in the data are forgiven.
     const double MODERATE "100.0"
     const double DROWNED "1e-12"  # of a row's size: such a load is hardly above its rounding
+    const double UNSEEN "1e-14"  # and such a load is no more than the rounding of a few rows
     const double TINY_RESIDUAL "1e-13"  # a residual that is not worth a closer look
     const double FLOOR "1e-4"  # of the largest unknown that feeds it: less may be noise
     const double UNDERFLOW "1e-295"  # an unknown's noise is never taken for less than FLOOR of this

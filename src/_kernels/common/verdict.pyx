@@ -10,7 +10,7 @@ from libc.math cimport fabs
 from libc.stdlib cimport free, malloc
 
 from lcpkit._kernels.common.constants cimport (
-    DROWNED, MODERATE, NOISY_FAINT, ROUNDING, TINY_RESIDUAL)
+    DROWNED, FAINT, MODERATE, NOISY_FAINT, ROUNDING, TINY_RESIDUAL, UNSEEN)
 from lcpkit._kernels.common.entries cimport add_sized, block_start, entry_at, find_maxima
 from lcpkit._kernels.common.floors cimport largest_unknown, raise_to_floors, with_floors_at
 from lcpkit._kernels.common.parts cimport (
@@ -173,6 +173,20 @@ cdef inline double without_floors(Audit* s, double* least) noexcept nogil:
                      s.lcp.precision, MODERATE)
 
 
+cdef double normwise_share(const Audit* s) noexcept nogil:
+    """The largest load beside the largest row that has one.
+
+    On a singular network with uneven links a weak row shows its load however huge z is. This
+    depends on the units, so alone it only has the methods look for a certificate.
+    """
+    cdef Py_ssize_t i
+    cdef double load = 0, size = 0
+    for i in range(s.a.m):
+        if s.p.pressure[i] != 0 and not is_idle(s.p, i):
+            load, size = max(load, fabs(s.p.pressure[i])), max(size, s.p.size[i])
+    return load / size if size else 1
+
+
 cdef Verdict judge(const BoxedLCP* lcp, Point* p, double tol, double faint) noexcept nogil:
     cdef Py_ssize_t j, m = lcp.matrix.m, n = lcp.matrix.n
     cdef double least, plain, residual, enough, peak = 0
@@ -209,15 +223,19 @@ cdef Verdict judge(const BoxedLCP* lcp, Point* p, double tol, double faint) noex
         doubts & UNLOADED and residual * MODERATE < 1 and may_be_fed_faintly(&s))
     near = not inside or (tol == INFINITY and plain > TINY_RESIDUAL
                           and (floors or huge or may_be_near_a_bound(&s, plain)))
+    cdef double share = normwise_share(&s) if least < DROWNED else 1
+    if share < UNSEEN and s.share < FAINT:
+        return Verdict(max(plain, 1), max(plain, 1) if inside else INFINITY, share, False)
+    share = min(share, s.share) if share < DROWNED else s.share
     if not (floors or huge or near):
-        return Verdict(plain, plain, s.share, False)
+        return Verdict(plain, plain, share, False)
     find_loads(&s, has_small, peak, huge, near or huge or lcp.starts != NULL)
     if has_small and lcp.starts != NULL:
         find_excess(lcp, p, s.size)
     cdef Verdict verdict = judge_rows(&s, near)
     for j in range(m if huge and lcp.precision else 0):  # so that methods look for a smaller z
-        verdict.share = min(verdict.share, s.load[j] / s.size[j] if s.size[j] else 1)
-    verdict.floored = verdict.strict <= tol < plain
+        share = min(share, s.load[j] / s.size[j] if s.size[j] else 1)
+    verdict.share, verdict.floored = share, verdict.strict <= tol < plain
     return verdict
 
 
