@@ -8,6 +8,7 @@ from libc.string cimport memcpy, memset
 
 from lcpkit._kernels.bindings.solution cimport Solution
 from lcpkit._kernels.common.clock cimport Clock, now, raise_interrupt, start_clock
+from lcpkit._kernels.common.entries cimport vector_of
 from lcpkit._kernels.common.vector cimport copy, fill
 from lcpkit._kernels.contact.auto cimport solve_contacts
 from lcpkit._kernels.contact.laws cimport BOX, CONVEX, COULOMB, PYRAMID, law_of
@@ -102,14 +103,6 @@ cdef inline bint is_plain(array, int kind, int axes):
 
 cdef inline bint is_vector(array, int kind, Py_ssize_t length):
     return is_plain(array, kind, 1) and cnp.PyArray_DIM(array, 0) == length
-
-
-cdef const double* address_of(array, Py_ssize_t length) except? NULL:
-    if array is None:
-        return NULL
-    if not is_vector(array, cnp.NPY_DOUBLE, length):
-        raise TypeError(f"expected a contiguous float64 vector of length {length}")
-    return <const double*>cnp.PyArray_DATA(array)
 
 
 cdef object point_at_matrix(matrix, Py_ssize_t n, ContactData* data):
@@ -262,11 +255,11 @@ cdef class ContactEngine:
         self.arrays = contacts, point_at_matrix(contacts.matrix, data.n + data.dofs, data)
         if self.arrays[1] is None or joints < 0 or (data.dofs and contacts.own is None):
             raise TypeError("expected a contiguous or CSR float64 matrix that fits q and mu")
-        data.q, data.mu = address_of(contacts.q, data.n), address_of(contacts.mu, data.contacts)
-        data.lower = address_of(contacts.lower, joints)
-        data.upper = address_of(contacts.upper, joints)
-        data.compliance = address_of(contacts.compliance, data.n)
-        data.own = address_of(contacts.own, data.n * data.dimension)
+        data.q, data.mu = vector_of(contacts.q, data.n), vector_of(contacts.mu, data.contacts)
+        data.lower = vector_of(contacts.lower, joints)
+        data.upper = vector_of(contacts.upper, joints)
+        data.compliance = vector_of(contacts.compliance, data.n)
+        data.own = vector_of(contacts.own, data.n * data.dimension)
         self.run.system.mass = None if contacts.mass is None else contacts.mass.kernel
         return 0
 
@@ -324,16 +317,16 @@ cdef class ContactEngine:
         self.run.clock.interrupted = False
         return self._report()
 
-    def advance(self, contacts, ids, double seconds):
+    def advance(self, contacts, const int64_t[::1] ids, double seconds):
         """Solve from the impulses that are kept for `ids`, which may be None."""
         cdef ContactData data
         cdef const int64_t* keys = NULL
         cdef int code
         self._read(contacts, &data)
         if ids is not None:
-            if not is_vector(ids, cnp.NPY_INT64, data.contacts):
-                raise TypeError("expected a contiguous int64 id for each contact")
-            keys = <const int64_t*>cnp.PyArray_DATA(ids)
+            if ids.shape[0] != data.contacts:
+                raise ValueError("expected an id for each contact")
+            keys = &ids[0] if data.contacts else NULL
         with nogil:
             code = self.step(&data, keys, seconds, True)
         require_loaded(code)

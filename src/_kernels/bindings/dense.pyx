@@ -7,6 +7,7 @@ from lcpkit._kernels.bindings.report cimport report
 from lcpkit._kernels.bindings.solution cimport Solution
 from lcpkit._kernels.common.clock cimport raise_interrupt, start_clock
 from lcpkit._kernels.common.constants cimport SINGLE_PRECISION
+from lcpkit._kernels.common.entries cimport vector_of
 from lcpkit._kernels.common.vector cimport fill, largest
 from lcpkit._kernels.linalg.scaling cimport Given, load_problem
 from lcpkit._kernels.pivoting.driver cimport run, solve_if_small
@@ -40,14 +41,6 @@ cdef inline const double* vector_data(object value, Py_ssize_t length) noexcept:
     return NULL
 
 
-cdef const double* address(const double[::1] vector, Py_ssize_t length) except? NULL:
-    if vector is None:
-        return NULL
-    if vector.shape[0] != length:
-        raise ValueError(f"expected a vector of length {length}")
-    return &vector[0] if length else NULL
-
-
 cdef ExitFlag solve_given(Workspace* ws, const Given* given, Method method,
                           const double* guess) noexcept nogil:
     """RUNNING if the data is not valid."""
@@ -70,10 +63,11 @@ def solve(matrix, const double[::1] q not None, const double[::1] lower not None
     cdef const double[:, ::1] lines = matrix if by_rows else matrix.T
     if m != n if starts is None else starts.shape[0] != n + 1 or starts[n] != m:
         raise ValueError(f"the blocks do not fit a {m} x {n} matrix")
-    cdef Given given = Given(NULL, by_rows, address(q, m), address(lower, n), address(upper, n))
+    cdef Given given = Given(NULL, by_rows, vector_of(q, m), vector_of(lower, n),
+                             vector_of(upper, n))
     if m and n:
         given.matrix = &lines[0, 0]
-    cdef const double* start = address(guess, n)
+    cdef const double* start = vector_of(guess, n)
     cdef Method code = method_codes[method]
     cdef ExitFlag outcome
     cdef const Py_ssize_t* blocks = NULL
@@ -84,7 +78,7 @@ def solve(matrix, const double[::1] q not None, const double[::1] lower not None
         raise MemoryError(f"no memory for a dense {m} x {n} problem")
     try:
         ws.settings = DenseSettings(tol, -1 if max_iter is None else max_iter,
-                                    address(covering, m), relaxation, precision)
+                                    vector_of(covering, m), relaxation, precision)
         start_clock(&ws.clock, seconds, True)
         ws.scaling.clock = &ws.clock
         with nogil:

@@ -34,7 +34,7 @@ cdef class Entries:
                 and cnp.PyArray_ISONESEGMENT(matrix)):
             matrix = np.array(matrix, dtype=np.float64, order="C")
         m, n = matrix.shape
-        self.arrays = matrix
+        self.arrays = matrix  # a memoryview would add a tenth to a small check
         self.view = dense_view(m, n, <double*>cnp.PyArray_DATA(matrix),
                                cnp.PyArray_IS_C_CONTIGUOUS(matrix))
 
