@@ -177,3 +177,26 @@ def test_generalised_input_forms():
 def test_malformed_groups(groups, error, message):
     with pytest.raises(error, match=message):
         GeneralizedLCP([[1, 1]], groups)
+
+
+@pytest.mark.parametrize("exact", [False, True])
+def test_a_long_search_goes_on_in_the_independent_parts(monkeypatch, exact):
+    monkeypatch.setattr("lcpkit._methods.enumeration.first._NODES_BEFORE_SPLITTING", 1)
+    rng, verdicts = np.random.default_rng(0), set()
+    for _ in range(40):
+        parts = [(rng.integers(-3, 4, (3, 3)), rng.integers(-3, 4, 3)) for _ in range(3)]
+        statuses = {oracle.verdict(M.tolist(), q.tolist()) for M, q in parts}
+        status = next(s for s in ("infeasible", "no_solution", "solved") if s in statuses)
+        M, q = block_diag(*(M for M, _ in parts)), np.concatenate([q for _, q in parts])
+        checker.assert_result(M, q, branch(M, q, {}, exact=exact), status)
+        verdicts.add(status)
+    assert len(verdicts) == 3
+
+
+def test_a_farkas_vector_of_a_singular_matrix_is_polished_until_it_passes():
+    rng = np.random.default_rng(0)
+    for n in rng.integers(3, 14, 150):
+        A, y, q = rng.standard_normal((n, n // 2)), rng.random(n), rng.standard_normal(n)
+        A -= np.outer(y, y @ A) / (y @ y)
+        q -= y * (y @ q + 1) / (y @ y)
+        checker.assert_result(A @ A.T, q, branch(A @ A.T, q, {}), "infeasible")
