@@ -36,6 +36,10 @@ cdef extern from "<float.h>":
     const double CLEAR_MARGIN "1e-6"  # of a row's size: no rounding in the other rows can undo it
 
     # Farkas vectors
+    # Of its terms: the y'My that errors in the entries of a singular matrix can leave.
+    const double ROUNDED_CURVATURE "(2 * DBL_EPSILON)"
+    const double EXACT_CURVATURE "1e-20"  # and what the errors in y alone can
+    const double DOUBTFUL_PIVOT "1e-10"  # one between this and a rounded zero blurs the rank
     const double FIRST_CUTOFF "1e-12"  # multipliers, beside the largest: the first cutoff
     const double COARSER "3e3"  # each further one, since small multipliers may or may not matter
     const double NEARLY_FLAT "1e-7"  # slopes, beside their terms, that are taken for rounded zeros

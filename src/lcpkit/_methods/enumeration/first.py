@@ -139,7 +139,11 @@ class _FirstSearch:
         enumerator.check()
         if stuck >= 0:
             self.farkas = self._certificate(enumerator, stuck)
-            return self._exhausted() if self.farkas is None else Status.INFEASIBLE
+            if self.farkas is not None:
+                return Status.INFEASIBLE
+            # Unless this reading is literal, the check may have seen more than it did.
+            self.rejected = not reading.exact
+            return self._exhausted()
         if self._search(enumerator, _NODES_BEFORE_SPLITTING):
             return Status.SOLVED
         if (
