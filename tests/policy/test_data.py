@@ -8,6 +8,7 @@ import scipy.sparse as sp
 import checker
 import lcpkit
 from benchmarks.trials import printed
+from lcpkit.models import quadratic_program
 
 each_storage = pytest.mark.parametrize("store", [np.asarray, sp.csr_array])
 
@@ -86,18 +87,6 @@ def test_least_squares_formed_in_float32():
     result = lcpkit.solve(A.T @ A, -A.T @ b)
     assert result.success and result.iterations < 100
     assert np.linalg.norm(A @ result.z - b) < 1e-4 * np.linalg.norm(b) and result.z.max() < 10
-
-
-@pytest.mark.parametrize(("n", "freedoms"), [(4, 2), (12, 6), (100, 45)])
-def test_contradictory_contacts_in_float32_are_not_solved_by_their_rounding(n, freedoms):
-    for seed in range(10):
-        J, v = walls(n, freedoms, seed)
-        M, q = J @ J.T, J @ v - np.eye(n, dtype=np.float32)[0]
-        result = lcpkit.solve(M, q)
-        if result.status == "infeasible":
-            checker.assert_refutes(M, q, result.certificate)
-        else:
-            assert result.status == "inconclusive" and "contradict" in result.message
 
 
 def test_a_small_contradiction_in_float32_is_not_forgiven_beside_a_sound_row():
@@ -257,3 +246,34 @@ def test_singular_sparse_equations_still_get_their_verdict():
     M = 0.1 * (line(3000) - sp.diags_array(np.r_[1.0, np.zeros(2998), 1]))
     for q, status in (np.ones(3000), "infeasible"), (M @ np.cos(np.arange(3000)), "solved"):
         checker.assert_result(M, q, lcpkit.solve(M, q, lower=None), status, lower=-np.inf)
+
+
+@each_storage
+@pytest.mark.parametrize("n", [12, 13, 15, 19])
+def test_hilberts_equations_are_never_infeasible(store, n):
+    H = scipy.linalg.hilbert(n)
+    for q in np.ones(n), np.eye(n)[0], (-1.0) ** np.arange(n):
+        assert lcpkit.solve(store(H), q, lower=None).status in ("solved", "inconclusive")
+        assert quadratic_program(store(H), q, None, None, None).status != "unbounded"
+
+
+@each_storage
+@pytest.mark.parametrize("big", [1e15, 4e15])
+def test_whole_numbers_are_regular_however_nearly_they_cancel(store, big):
+    M, q = store(np.array([[big, -big], [-big, big + 1]])), [0, -1]  # z = (1, 1)
+    for lower in 0, None:
+        result = lcpkit.solve(M, q, lower=lower)
+        assert result.status == "inconclusive" or np.allclose(result.z, 1)
+    assert quadratic_program(M, q, None, None, None).status in ("solved", "inconclusive")
+
+
+@each_storage
+def test_equations_too_ill_conditioned_to_check_still_beat_a_direct_solve(store):
+    for seed in range(5):
+        rng = np.random.default_rng(seed)
+        axes = np.linalg.qr(rng.normal(size=(8, 8)))[0]
+        M, q = axes * np.r_[np.ones(7), 2e-15] @ axes.T, -axes[:, -1]
+        result = lcpkit.solve(store((M + M.T) / 2), q, lower=None)
+        exact = lcpkit.solve((M + M.T) / 2, q, lower=None, exact=True).z.astype(float)
+        assert result.status in ("solved", "inconclusive")
+        assert abs(result.z - exact).max() < 1e-12 * abs(exact).max()

@@ -6,6 +6,7 @@ Every problem starts afresh, so its result does not depend on how a batch is cut
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 
 from lcpkit._kernels.bindings.handle cimport forget
+from lcpkit._kernels.bindings.report cimport verdict_of
 from lcpkit._kernels.common.clock cimport must_stop, raise_interrupt, start_clock
 from lcpkit._kernels.common.vector cimport copy
 from lcpkit._kernels.lanes.problems cimport AT_ONCE, Problems, Stacked, is_small, room_for
@@ -111,7 +112,7 @@ cdef class StackSolver:
         if outcome == INFEASIBLE:
             copy(ws.n, ws.certificate, &self.certificate[index, 0])
         self.residual[index], self.iterations[index] = final_residual(ws), ws.iterations
-        self.outcomes[index], self.methods[index] = outcome, ws.answer.method
+        self.outcomes[index], self.methods[index] = verdict_of(ws, outcome), ws.answer.method
         return outcome
 
     cdef Py_ssize_t solve_some(self, Py_ssize_t first, Py_ssize_t count) noexcept nogil:
@@ -132,7 +133,7 @@ cdef class StackSolver:
             outcome = self.solve_one(first + k)
             if outcome == RUNNING:
                 return -1
-            undecided += outcome not in (SOLVED, INFEASIBLE)
+            undecided += self.outcomes[first + k] not in (SOLVED, INFEASIBLE)
         return undecided
 
     def solve(self, Py_ssize_t start, Py_ssize_t stop, double seconds):

@@ -17,6 +17,8 @@ cnp.import_array()
 CONTRADICTORY_MESSAGE = (
     "The constraints contradict each other to within the precision of the data, so only a huge z "
     "made of its errors could solve them. Build the data in float64 for a certificate.")
+HUGE_MESSAGE = (
+    "The solution passed the check, but is so large that errors in the data may have made it.")
 
 cdef tuple methods = METHODS
 # In the order of `ExitFlag`.
@@ -34,6 +36,7 @@ cdef tuple verdicts = (
     (Status.INCONCLUSIVE, "The iterates diverged or stalled; try method='auto'."),
     (Status.INCONCLUSIVE, INACCURATE_MESSAGE),
     (Status.INCONCLUSIVE, CONTRADICTORY_MESSAGE),
+    (Status.SOLVED, HUGE_MESSAGE),
 )
 VERDICTS = verdicts
 
@@ -49,7 +52,7 @@ cdef object frozen_copy(const double* values, Py_ssize_t length):
 cdef Solution report(const Workspace* ws, ExitFlag outcome):
     cdef Solution result = Solution.__new__(Solution)
     result.z, result.w = frozen_copy(ws.answer.z, ws.n), frozen_copy(ws.answer.w, ws.m)
-    result.status, result.message = <tuple>verdicts[outcome]
+    result.status, result.message = <tuple>verdicts[verdict_of(ws, outcome)]
     result.residual, result.iterations = final_residual(ws), ws.iterations
     result.method = methods[ws.answer.method]
     if outcome == INFEASIBLE:

@@ -22,7 +22,7 @@ from lcpkit._kernels.pivoting.point cimport start_at, start_cold
 from lcpkit._kernels.pivoting.refinement cimport has_no_bounds
 from lcpkit._kernels.pivoting.tableau cimport TABLEAU_UP_TO, pivot_on_tableau
 from lcpkit._kernels.pivoting.workspace cimport (
-    BLOCK_PIVOT, CONTRADICTORY, EXHAUSTED, INACCURATE, INTERIOR_POINT, LEMKE, MURTY, RUNNING,
+    AUTO, BLOCK_PIVOT, CONTRADICTORY, EXHAUSTED, INACCURATE, INTERIOR_POINT, LEMKE, MURTY, RUNNING,
     SOLVED, Method, allow, is_final)
 
 cdef enum:
@@ -156,7 +156,7 @@ cdef ExitFlag go_through_stages(Workspace* ws, bint warm) noexcept nogil:
 
 cdef ExitFlag solve_noisy(Workspace* ws, bint warm) noexcept nogil:
     """A path would pivot on the noise, so the other methods come second."""
-    cdef ExitFlag outcome, moderate = seek_moderate_point(ws)
+    cdef ExitFlag outcome, moderate = seek_moderate_point(ws, AUTO)
     if is_final(moderate):
         return moderate
     if moderate == CONTRADICTORY and is_rounded(ws):

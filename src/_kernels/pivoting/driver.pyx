@@ -8,11 +8,13 @@ from lcpkit._kernels.linalg.scaling cimport Given, drop_far_bounds, load_problem
 from lcpkit._kernels.pivoting.auto cimport repair_basis, solve_auto
 from lcpkit._kernels.pivoting.check cimport (
     forget_answer, has_solution, measure_answer, precision_of, verify, verify_given)
-from lcpkit._kernels.pivoting.methods cimport FINDS_LEAST, OWN_START, SWEEPS, has_trait, run_named
+from lcpkit._kernels.pivoting.gauss_seidel cimport has_positive_diagonal
+from lcpkit._kernels.pivoting.methods cimport (
+    ANY_MATRIX, FINDS_LEAST, OWN_START, SWEEPS, has_trait, run_named)
 from lcpkit._kernels.pivoting.noise cimport review_refutation, seek_moderate_point
 from lcpkit._kernels.pivoting.point cimport place, start_at, start_cold
 from lcpkit._kernels.pivoting.workspace cimport (
-    AUTO, BLOCK_PIVOT, INACCURATE, INFEASIBLE, RUNNING, SOLVED, is_final)
+    AUTO, BLOCK_PIVOT, INACCURATE, INFEASIBLE, RAY, RUNNING, SOLVED, is_final)
 
 
 cdef inline void reset(Workspace* ws, Method method) noexcept nogil:
@@ -45,9 +47,13 @@ cdef inline ExitFlag proceed(Workspace* ws, Method method, bint warm) noexcept n
     if method == AUTO:
         return conclude(ws, solve_auto(ws, warm))
     cdef ExitFlag outcome = conclude(ws, run_named(ws, method, warm))
-    if outcome == SOLVED and ws.answer.huge and precision_of(ws):  # it may have followed the noise
-        seek_moderate_point(ws)
-        ws.answer.method = method
+    if not (precision_of(ws) and has_trait(method, ANY_MATRIX) and (
+            ws.answer.huge if outcome == SOLVED else outcome >= RAY and has_positive_diagonal(ws))):
+        return outcome
+    # It may have followed the noise, or pivoted on it.
+    cdef ExitFlag raised = seek_moderate_point(ws, method)
+    outcome = conclude(ws, raised if is_final(raised) else outcome)
+    ws.answer.method = method
     return outcome
 
 
@@ -154,7 +160,7 @@ cdef bint solve_if_small(Workspace* ws, const Given* given, const double* guess)
         ws.settings.max_iter, ws.answer.z, ws.answer.w, &ws.answer.residual, &ws.iterations)
     if not solve_small(&problem, 0, 1, ws.lanes):
         return False
-    ws.answer.strict, ws.answer.method = ws.answer.residual, BLOCK_PIVOT
+    ws.answer.strict, ws.answer.huge, ws.answer.method = ws.answer.residual, False, BLOCK_PIVOT
     return True
 
 

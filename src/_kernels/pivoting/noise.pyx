@@ -14,9 +14,10 @@ from lcpkit._kernels.pivoting.check cimport (
     has_moderate_solution, has_solution, noise_of, precision_of)
 from lcpkit._kernels.pivoting.interior_point cimport interior_point
 from lcpkit._kernels.pivoting.lemke cimport lemke
-from lcpkit._kernels.pivoting.point cimport start_at
+from lcpkit._kernels.pivoting.methods cimport run_named
+from lcpkit._kernels.pivoting.point cimport start_at, start_cold
 from lcpkit._kernels.pivoting.workspace cimport (
-    BLOCK_PIVOT, CONTRADICTORY, INFEASIBLE, INTERIOR_POINT, LEMKE, RUNNING, SOLVED, Method, allow,
+    AUTO, BLOCK_PIVOT, CONTRADICTORY, INFEASIBLE, INTERIOR_POINT, LEMKE, RUNNING, SOLVED, allow,
     is_final)
 
 
@@ -70,8 +71,12 @@ cdef ExitFlag attempt(Workspace* ws, Method method, double iterations) noexcept 
     return judged(ws, outcome)
 
 
-cdef ExitFlag with_raised_diagonal(Workspace* ws) noexcept nogil:
+cdef ExitFlag with_raised_diagonal(Workspace* ws, Method method) noexcept nogil:
     """Proximal steps are quickest, but crawl where the matrix is ill-conditioned as well."""
+    if method != AUTO:
+        ws.method = method
+        start_cold(ws)
+        return judged(ws, run_named(ws, method, False))
     cdef ExitFlag outcome = attempt(ws, BLOCK_PIVOT, 30 + ws.n // 20)
     if outcome == RUNNING:
         outcome = attempt(ws, INTERIOR_POINT, 50)
@@ -80,7 +85,7 @@ cdef ExitFlag with_raised_diagonal(Workspace* ws) noexcept nogil:
     return outcome
 
 
-cdef ExitFlag seek_moderate_point(Workspace* ws) noexcept nogil:
+cdef ExitFlag seek_moderate_point(Workspace* ws, Method method) noexcept nogil:
     cdef Py_ssize_t j
     cdef double* diagonal = ws.path.diagonal
     cdef double error = noise_of(ws) / NOISE_GAIN
@@ -90,7 +95,7 @@ cdef ExitFlag seek_moderate_point(Workspace* ws) noexcept nogil:
         diagonal[j] = column(&ws.lcp, j)[j]
         column(&ws.lcp, j)[j] += error * fabs(diagonal[j])
     ws.active.has_inverse = False
-    cdef ExitFlag outcome = with_raised_diagonal(ws)
+    cdef ExitFlag outcome = with_raised_diagonal(ws, method)
     for j in range(ws.n):
         column(&ws.lcp, j)[j] = diagonal[j]
     ws.active.has_inverse = False
@@ -111,7 +116,7 @@ cdef ExitFlag review_refutation(Workspace* ws) noexcept nogil:
         return INFEASIBLE
     # The search tries other Farkas vectors, though not on a vertical problem.
     copy(ws.n, ws.certificate, ws.path.tableau_row)
-    seek_moderate_point(ws)
+    seek_moderate_point(ws, AUTO)
     copy(ws.n, ws.path.tableau_row, ws.certificate)
     ws.check.margin = margin
     if has_moderate_solution(ws):
@@ -119,3 +124,17 @@ cdef ExitFlag review_refutation(Workspace* ws) noexcept nogil:
     if margin >= MODERATE * precision_of(ws):
         return INFEASIBLE
     return SOLVED if has_solution(ws) else CONTRADICTORY if is_rounded(ws) else INFEASIBLE
+
+
+cdef bint follows_noise(const Workspace* ws) noexcept nogil:
+    cdef Py_ssize_t i, j, row
+    cdef const double* w = ws.answer.w
+    cdef const double* rows = ws.scaling.rows
+    cdef double z, curvature = 0, length = 0
+    for j in range(ws.n):
+        z, row = ws.answer.z[j] / ws.scaling.columns[j], ws.lcp.starts[j]
+        for i in range(row + 1, ws.lcp.starts[j + 1]):
+            row = i if w[i] * rows[i] < w[row] * rows[row] else row
+        curvature += z * (w[row] - ws.scaling.given.q[row]) * rows[row]
+        length += z * z
+    return fabs(curvature) < noise_of(ws) * length

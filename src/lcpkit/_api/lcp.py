@@ -25,6 +25,7 @@ from lcpkit._base.precision import precision_of
 from lcpkit._base.settings import DEFAULT_TOL, Settings, as_between, as_bytes, as_deadline
 from lcpkit._forms.system import System
 from lcpkit._kernels.bindings.dense import solve_clean
+from lcpkit._kernels.bindings.report import HUGE_MESSAGE
 from lcpkit._kernels.common.status import Status
 from lcpkit._policy import dispatch, methods
 
@@ -250,10 +251,10 @@ def solve(
         # Clean arrays go straight to the kernels, which validate as they read.
         result = solve_clean(M, q, lower, upper, method, warm_start, tol)
         if result is not None:
-            if result.status is not _INCONCLUSIVE or method != "auto":
+            if result.status is not _INCONCLUSIVE and result.message is not HUGE_MESSAGE:
                 return result
             system = LCP(M, q, lower=lower, upper=upper)._system
-            return dispatch.follow_up(system, Settings(tol=tol), result)
+            return dispatch.follow_up(system, Settings(method=method, tol=tol), result)
     deadline = as_deadline(time_limit)  # conversions count
     if is_operator(M):
         from lcpkit._api import matrix_free

@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 
 from lcpkit._base.settings import DEFAULT_TOL
+from lcpkit._base.types import FloatArray
 
 _ROUNDINGS = 4  # an entry that was computed in its own type has been rounded a few times
 _PLAIN = {float, int}
 _OF_SIZE = {kind.itemsize: _ROUNDINGS * float(np.finfo(kind).eps) for kind in map(np.dtype, "ef")}
+_SAMPLE = 64  # entries
+_PRINTED_DIGITS = range(5, 14)  # fewer are typed and meant, and more are a float's own
+_MEANT = re.compile("0{3}|9{3}")  # as in 1.00001: a short number, moved on purpose
 
 
 def precision_of(*arrays: object) -> float:
@@ -35,3 +41,24 @@ def _kinds(array: object) -> list[object]:
 def coarsest(precision: float, tol: float) -> float:
     """What the data is known to: a `tol` that the caller has made coarser says so too."""
     return max(precision, tol if tol > DEFAULT_TOL else 0.0)
+
+
+def rounding_of(values: FloatArray, precision: float) -> float:
+    """The relative error that these numbers show signs of, up to their stated `precision`.
+
+    A coarse `tol` alone proves nothing: the data may be clean, or typed and meant exactly.
+    """
+    if not precision:
+        return 0.0
+    sample = values[values != 0]
+    sample = sample[:: 1 + len(sample) // _SAMPLE]
+    sample = abs(sample[(sample != np.rint(sample)) | (precision * abs(sample) > 1)])
+    digits = [repr(x).partition("e")[0].replace(".", "").strip("0") for x in sample.tolist()]
+    counts = sorted(len(d) for d in digits if len(d) >= _PRINTED_DIGITS.start)
+    if not counts:
+        return 0.0
+    if counts[-1] in _PRINTED_DIGITS:
+        is_meant = all(_MEANT.search(d) for d in digits if len(d) in _PRINTED_DIGITS)
+        return 0.0 if is_meant else 5 * min(10.0 ** -counts[len(counts) // 2], precision)
+    fractions = np.frexp(sample)[0]
+    return min(_OF_SIZE[4], precision) if (np.float32(fractions) == fractions).all() else 0.0

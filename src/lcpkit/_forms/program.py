@@ -7,12 +7,13 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from lcpkit._base.constants import ROUNDED_ZERO
+from lcpkit._base.constants import FAINT_LOAD, ROUNDED_ZERO
 from lcpkit._base.input import as_matrix
 from lcpkit._base.settings import DEFAULT_TOL
 from lcpkit._base.types import FloatArray
+from lcpkit._forms.system import holds_within
 from lcpkit._kernels.common import verdict
-from lcpkit._kernels.common.certificate import stays_negative
+from lcpkit._kernels.common.certificate import rests_on_rounding
 from lcpkit._kernels.common.entries import Entries
 from lcpkit._kernels.interior.conditions import Compressed, Conditions, compress
 from lcpkit._kernels.linalg.equilibration import equilibrate
@@ -101,16 +102,32 @@ class Program:
             _, residual, clean = verdict.measure(self.entries, self._clean_q, *point)
             error = min(error, clean)
         error = max(error, kkt.duality_gap(z, w, self.precision))
-        return w, residual, np.inf if self._rests_on_noise(z) else error
+        return w, residual, np.inf if self.rests_on_noise(z) else error
 
-    def _rests_on_noise(self, z: FloatArray) -> bool:
-        """A point that only errors or a negative curvature hold in place is no minimum."""
+    def rests_on_noise(self, z: FloatArray, error: float = 0) -> bool:
+        """A point that only errors or a negative curvature hold in place is no minimum.
+
+        `error` is a rounding of the entries that their type does not show.
+        """
         if self._noise is None and not self.precision:
             return False
         linear, quadratic = self.conditions.objective(z)
         x = z[: self.conditions.unknowns]
         noise = 0 if self._noise is None else float(self._noise @ x**2)
+        if error:
+            terms = abs(x) * (abs(self.matrix[: len(x), : len(x)]) @ abs(x))
+            noise = max(noise, error * float(np.linalg.norm(terms)))
         return 2 * abs(quadratic) > abs(linear) > 0 and quadratic < noise
+
+    def is_huge(self, z: FloatArray) -> bool:
+        """Whether the objective at z, or without one the limits, are faint beside their terms."""
+        kkt = self.conditions
+        data = self.entries, kkt.q, kkt.lower, kkt.upper, z
+        _, size, load, _ = verdict.yardsticks(*data, precision=self.precision)
+        if kkt.is_constant:
+            return bool((load < FAINT_LOAD * size).any())
+        linear, quadratic = kkt.objective(z)
+        return bool(abs(linear + quadratic / 2) < FAINT_LOAD * (abs(z) @ size))
 
     def needs_cleaning(self, z: FloatArray, tol: float) -> bool:
         """Whether a solution passes only if the rounded zeros are left out."""
@@ -134,18 +151,18 @@ class Program:
         return lower, upper
 
     def refutes(self, y: FloatArray) -> bool:
+        return self.nearly_refutes(y, 0) and not rests_on_rounding(self.entries, y)
+
+    def nearly_refutes(self, y: FloatArray, error: float) -> bool:
+        """Whether y is a Farkas vector but for this relative error in P and A."""
         kkt, ray, (positive, negative) = self.conditions, self.is_ray(y), self.signs()
         if (y[~positive] > 0).any() or (y[~negative] < 0).any():
             return False
         if ray and y[kkt.first_dual :].any():
             return False
-        box, loads = self.box(ray=ray), [q for q in (kkt.q, self._clean_q) if q is not None]
-        with np.errstate(all="ignore"):
-            slopes = y @ self.matrix, abs(y) @ abs(self.matrix)
-            offsets = [(float(y @ q), float(abs(y) @ abs(q))) for q in loads]
-        return all(
-            stays_negative(*offset, *slopes, len(y), *box, self.precision) for offset in offsets
-        )
+        loads = [q for q in (kkt.q, self._clean_q) if q is not None]
+        box = self.box(ray=ray)
+        return all(holds_within(self.matrix, q, box, y, error, self.precision) for q in loads)
 
     def certificate(self, y: FloatArray) -> FloatArray:
         """A Farkas vector as the direction of x, or as a multiplier for each row of A."""

@@ -20,6 +20,16 @@ UNCONFIRMED_MESSAGE = "The method's answer holds up to rounding but not exactly;
 _OUT_OF_MEMORY = "The method ran out of memory; z is the best point so far."
 
 
+def rounding_note(error: float) -> str:
+    """What to add to the message of a certificate that holds only to the rounding of the data."""
+    if not error:
+        return ""
+    return (
+        f" It holds to the rounding of the data, {error:.0e} of each entry, which alone could "
+        "make room for a huge solution."
+    )
+
+
 class Checkable(Protocol):
     """A problem that can judge an answer, in floats or in Fractions."""
 
@@ -56,6 +66,7 @@ class Run(Generic[P_co]):
         self.method = method or settings.method  # the one at work
         self.status, self.message = Status.INCONCLUSIVE, INACCURATE_MESSAGE  # without a proof
         self.farkas: NDArray[Any] | None = None
+        self.farkas_error = 0.0  # the relative change in the matrix that makes it exact
         self.w: NDArray[Any]  # at the point last offered
         self.error = math.inf  # likewise
         self._best: _Iterate | None = None
@@ -141,10 +152,13 @@ class Run(Generic[P_co]):
         """Drop the best point, which must not become the answer."""
         self._best = None
 
-    def refute(self, y: NDArray[Any]) -> bool:
-        """Whether y is a Farkas vector."""
-        if (abs(y) < math.inf).all() and self.problem.refutes(y):
-            self.farkas = y
+    def refute(self, y: NDArray[Any], error: float = 0) -> bool:
+        """Whether y is a Farkas vector, perhaps but for a relative `error` in the matrix."""
+        problem: Any = self.problem
+        if (abs(y) < math.inf).all() and (
+            problem.nearly_refutes(y, error) if error else problem.refutes(y)
+        ):
+            self.farkas, self.farkas_error = y, error
         return self.farkas is not None
 
     def give_up(self, message: str, status: Status = Status.INCONCLUSIVE) -> bool:
@@ -171,6 +185,7 @@ class Run(Generic[P_co]):
         status, message = self.status, self.message
         if self.farkas is not None:
             status, message = Status.INFEASIBLE, INFEASIBLE_MESSAGE
+            message += rounding_note(self.farkas_error)
             if hasattr(self.problem, "margin"):  # exact arithmetic needs none
                 message += thin_margin_note(self.problem.margin(self.farkas))
         elif self.solved:

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
-from lcpkit._base.constants import EPS, MOST_DATA_ERROR, SETTLED
-from lcpkit._base.settings import Settings
+from lcpkit._base.constants import EPS, FAINT_LOAD, MOST_DATA_ERROR, SETTLED
+from lcpkit._base.precision import rounding_of
+from lcpkit._base.types import FloatArray
 from lcpkit._forms.run import Run
 from lcpkit._forms.sparse_check import SurveyedSystem
 from lcpkit._forms.system import System
-from lcpkit._kernels.bindings.solution import Solution
 from lcpkit._kernels.common.verdict import precise_w
-from lcpkit._linalg.arrays import as_csr, diagonal_matrix, largest
+from lcpkit._linalg.arrays import largest, times
+from lcpkit._methods.sparse.farkas import signs
+from lcpkit._methods.sparse.units import equilibrated
+from lcpkit._policy import rounded
 from lcpkit._policy.sparse import ScaledRun
 
 _MOST_STEPS = 50
@@ -24,20 +26,38 @@ _DROWNED = (
 )
 
 
-def with_raised_diagonal(
-    run: Run[SurveyedSystem], solve: Callable[[System, Settings], Solution]
-) -> bool:
+def with_raised_diagonal(run: Run[SurveyedSystem], solve: rounded.Solve, method: str) -> bool:
     """Rounding makes a singular matrix indefinite. This undoes that, and the check forgives it."""
     system, matrix = run.problem, run.problem.structure.matrix
-    error = min(system.precision, MOST_DATA_ERROR)
-    raised = as_csr(matrix + diagonal_matrix(error * matrix.diagonal()))
-    settings = run.remaining(method="interior_point", tol=error / 4, guess=None)
-    result = solve(System(raised, system.q, system.lower, system.upper), settings)
-    run.iterations, run.method = run.iterations + result.iterations, result.method
-    if run.offer(result.z):
-        return True
-    run.spend(0)
-    return False
+    error = rounding_of(matrix.data, system.precision) or min(system.precision, MOST_DATA_ERROR)
+    plain = System(matrix, system.q, system.lower, system.upper)
+    points = rounded.moderate_points(
+        run, solve, plain, error * matrix.diagonal(), method=method, tol=error / 4
+    )
+    return any(map(run.offer, points))
+
+
+def follows_noise(system: SurveyedSystem, z: FloatArray) -> bool:
+    """Whether errors in the matrix could account for all of its curvature along a huge z."""
+    structure = system.structure
+    x, q = z / structure.column_scale, system.q * structure.row_scale
+    if largest(q) > FAINT_LOAD * largest(x):
+        return False
+    pushes = times(structure.scaled.matrix, x)
+    if system.starts is not None:
+        pushes = pushes[np.lexsort((pushes + q, structure.owners))[system.starts[:-1]]]
+    return bool(abs(x @ pushes) < 10 * min(system.precision, MOST_DATA_ERROR) * (x @ x))
+
+
+def refute_rounded(run: Run[SurveyedSystem], solve: rounded.Solve) -> bool:
+    """Look for a Farkas vector that holds to the rounding of the matrix, if that shows any."""
+    system, structure = run.problem, run.problem.structure
+    error = rounding_of(structure.matrix.data, system.precision)
+    if not error:
+        return False
+    problem, _, units = equilibrated(system)
+    data = problem.operator.matrix, problem.q, (problem.lower, problem.upper), signs(problem)
+    return rounded.refute(run, solve, *data, units, error)
 
 
 def has_no_bounds(system: SurveyedSystem) -> bool:

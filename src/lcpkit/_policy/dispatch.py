@@ -13,6 +13,7 @@ from lcpkit._forms import demands
 from lcpkit._forms.matrix_free import MatrixFreeSystem
 from lcpkit._forms.run import Run
 from lcpkit._forms.system import System
+from lcpkit._kernels.bindings.report import HUGE_MESSAGE
 from lcpkit._kernels.bindings.solution import Solution
 from lcpkit._kernels.common.status import Status
 from lcpkit._methods import dense
@@ -54,12 +55,12 @@ def solve_directly(system: System, settings: Settings) -> Solution:
 
 def follow_up(system: System, settings: Settings, result: Solution) -> Solution:
     """What `auto` makes of a result of the dense kernels."""
-    if result.status is not Status.INCONCLUSIVE or settings.method != "auto":
+    is_settled = result.status is not Status.INCONCLUSIVE and result.message is not HUGE_MESSAGE
+    if is_settled or settings.method != "auto":
         return result
-    from lcpkit._policy.last_resorts import last_resorts
+    from lcpkit._policy import stages
 
-    system = system.known_to(settings.tol)
-    return Run(system, settings).complete(lambda run: run.adopt(result) or last_resorts(run))
+    return stages.follow_up(system.known_to(settings.tol), settings, result)
 
 
 def _goes_to_dense_kernels(matrix: Matrix, method: str) -> bool:

@@ -4,13 +4,18 @@ from __future__ import annotations
 
 import numpy as np
 
+from lcpkit._base.constants import LEAST_SHIFT
 from lcpkit._base.input import as_dense
+from lcpkit._base.precision import rounding_of
 from lcpkit._forms.program import Program
 from lcpkit._forms.run import Run
 from lcpkit._forms.system import System
+from lcpkit._linalg.storage import rescale
 from lcpkit._methods import dense, program
+from lcpkit._policy.dispatch import solve_directly
 
 _PIVOTING_UP_TO = 600  # conditions, for which pivots cost about what the path did
+_NOISE_GAIN = 10  # the errors of many entries add up in an eigenvalue
 
 
 def minimise(run: Run[Program]) -> bool:
@@ -19,7 +24,42 @@ def minimise(run: Run[Program]) -> bool:
         return run.offer(run.problem.origin())
     run.spend(0)
     with np.errstate(over="ignore", under="ignore"):
-        return program.interior_point(run) or _pivot(run)
+        program.interior_point(run)
+        if run.problem.precision and run.farkas is None and _reconsider(run):
+            return run.decided
+        return run.decided or _pivot(run)
+
+
+def _reconsider(run: Run[Program]) -> bool:
+    """Where rounded data has led to no point or to a huge one, look for its twin's verdict.
+
+    True if nothing is left to try.
+    """
+    problem, kkt, units = run.problem, run.problem.conditions, run.problem.units()
+    if run.solved and not problem.is_huge(run.best):
+        return True
+    error = rounding_of(kkt.data, problem.precision)
+    if not (error or rounding_of(kkt.q, problem.precision)):
+        return False
+    from lcpkit._policy import rounded
+
+    matrix, q = rescale(problem.matrix, units, units), kkt.q * units
+    scaled = System(matrix, q, kkt.lower / units, kkt.upper / units)
+    shift = np.full(kkt.size, max(_NOISE_GAIN * error, LEAST_SHIFT))
+    points = rounded.moderate_points(run, solve_directly, scaled, shift)
+    if any(program.offer(run, z * units) for z in points):
+        return True
+    is_primal = np.arange(kkt.size) < kkt.first_dual
+    for ray in (False, True) if error else ():
+        lower, upper = problem.box(ray=ray)
+        positive, negative = (signs & (is_primal == ray) for signs in problem.signs())
+        parts = matrix, q, (lower / units, upper / units), (positive, negative)
+        if rounded.refute(run, solve_directly, *parts, units, error):
+            return True
+    if run.solved and problem.rests_on_noise(run.best, error):
+        run.forget()
+        return True
+    return False
 
 
 def _pivot(run: Run[Program]) -> bool:

@@ -11,6 +11,7 @@ from typing import TypeAlias
 import numpy as np
 
 from lcpkit._base.input import as_dense
+from lcpkit._base.precision import rounding_of
 from lcpkit._base.settings import Settings
 from lcpkit._forms import demands
 from lcpkit._forms.run import Run
@@ -79,20 +80,34 @@ def solve(
     return result
 
 
+def follow_up(system: System, settings: Settings, result: Solution) -> Solution:
+    """The stages of `auto` that come after the dense kernels."""
+    run = StagedRun(system, settings, None, last_resorts=True)
+    first = Stage(always, lambda run: run.adopt(result))
+    with np.errstate(all="ignore"):
+        outcome = run.complete(partial(_go_through, (first, _ROUNDED, *_AFTER_DENSE)))
+    return result if result.success and outcome.success else outcome
+
+
 def _go_through(stages: tuple[Stage, ...], run: StagedRun) -> None:
     table.go_through(stages, run)
+    if not run.solved or run.settings.method != "auto":
+        return
     # Without a diagonal a factor is dear, and is made only once there is a point to refine.
-    if run.solved and _is_plain_equations(run) and not run.structure.has_positive_diagonal:
+    if _is_plain_equations(run) and not run.structure.has_positive_diagonal:
         _equations(run)
+    if _ROUNDED.when(run) and accuracy.follows_noise(run.problem, run.best):
+        _refute_rounded(run)
+
+
+def _has_exact_equations(run: StagedRun) -> bool:
+    """Rounded data has no last digit to find."""
+    return accuracy.has_no_bounds(run.problem) and not run.problem.precision
 
 
 def _is_plain_equations(run: StagedRun) -> bool:
-    """Rounded data has no last digit to find, and the dense kernels refine for themselves."""
-    return (
-        accuracy.has_no_bounds(run.problem)
-        and run.settings.method == "auto"
-        and not (run.problem.precision or work.prefers_dense(run.structure))
-    )
+    """The dense kernels refine for themselves."""
+    return _has_exact_equations(run) and not work.prefers_dense(run.structure)
 
 
 def _equations(run: StagedRun) -> bool:
@@ -171,7 +186,13 @@ def _thrifty_pivots(run: StagedRun) -> bool:
 
 
 def _raised(run: StagedRun) -> bool:
-    return accuracy.with_raised_diagonal(run, partial(solve, last_resorts=False))
+    name = run.settings.method
+    method = "interior_point" if name == "auto" else name
+    return accuracy.with_raised_diagonal(run, partial(solve, last_resorts=False), method)
+
+
+def _refute_rounded(run: StagedRun) -> bool:
+    return accuracy.refute_rounded(run, partial(solve, last_resorts=False))
 
 
 def _may_be_noisy(run: StagedRun) -> bool:
@@ -179,6 +200,10 @@ def _may_be_noisy(run: StagedRun) -> bool:
     return bool(run.problem.precision and structure.starts is None) and (
         structure.has_positive_diagonal
     )
+
+
+def _shows_rounding(run: StagedRun) -> bool:
+    return rounding_of(run.structure.matrix.data, run.problem.precision) > 0
 
 
 def _search(run: Run[System]) -> bool:
@@ -233,6 +258,14 @@ _INTERIOR = Stage(always, _scaled(sparse.interior_point))
 # Components share the steps of the interior-point method, so one can stall the others.
 _COMPONENTS = Stage(lambda run: run.structure.components > 1, _by_components)
 _LAST_PIVOTS = 1000
+_RAISED = Stage(_may_be_noisy, _raised)
+# Under a coarse `tol` the data may well be clean, so there it must show its rounding.
+_RAISED_FIRST = Stage(lambda run: _may_be_noisy(run) and _shows_rounding(run), _raised)
+_ROUNDED = Stage(lambda run: run.last_resorts and run.problem.precision > 0, _refute_rounded)
+_AFTER_DENSE = (
+    Stage(_has_exact_equations, _equations),
+    Stage(lambda run: run.last_resorts and work.affords_dense(run.given.matrix), _search),
+)
 
 _FAST = (
     _FAR,
@@ -253,14 +286,14 @@ AUTO = (
     Stage(lambda run: work.prefers_dense(run.structure), _dense_kernels),
     *_FAST,
     Stage(lambda run: components.splits_evenly(run.structure), _by_components),
-    # Only its type shows that data is rounded; under a coarse `tol` it may well be clean.
-    Stage(lambda run: _may_be_noisy(run) and run.problem.precision > run.settings.tol, _raised),
+    _RAISED_FIRST,
     _INTERIOR,
-    Stage(_may_be_noisy, _raised),
+    _RAISED,
+    _ROUNDED,
     _COMPONENTS,
     Stage(_affords_dense, _dense_kernels),
     Stage(lambda run: not _affords_dense(run), _block_pivot, _LAST_PIVOTS),
-    Stage(lambda run: run.last_resorts and work.affords_dense(run.given.matrix), _search),
+    *_AFTER_DENSE,
     Stage(lambda run: not _affords_dense(run), lambda run: run.give_up(_NO_VERDICT)),
 )
 TRIDIAGONAL = (*_FAST, _INTERIOR, Stage(always, _block_pivot, _LAST_PIVOTS))
@@ -272,7 +305,7 @@ MULTILEVEL = (
     _NEWTON,
     Stage(always, _block_pivot, _LAST_PIVOTS),
 )
-INTERIOR_POINT = (_FAR, _GUESS, _INTERIOR, _COMPONENTS)
-BLOCK_PIVOT = (_FAR, _GUESS, Stage(always, _scaled(sparse.block_pivot_alone)))
+INTERIOR_POINT = (_FAR, _GUESS, _RAISED_FIRST, _INTERIOR, _COMPONENTS)
+BLOCK_PIVOT = (_FAR, _GUESS, _RAISED_FIRST, Stage(always, _scaled(sparse.block_pivot_alone)))
 GAUSS_SEIDEL = (Stage(always, _scaled(sparse.gauss_seidel)),)
 CHANDRASEKARAN = (Stage(always, _scaled(least.chandrasekaran)),)

@@ -16,7 +16,7 @@ from lcpkit._base.settings import DEFAULT_TOL, Settings, as_between, as_deadline
 from lcpkit._base.types import Data, FloatArray
 from lcpkit._forms.program import Program, compressed
 from lcpkit._forms.remote import is_remote
-from lcpkit._forms.run import Run
+from lcpkit._forms.run import Run, rounding_note
 from lcpkit._kernels.interior.conditions import Compressed, are_plain, compress
 from lcpkit._linalg.definite import is_definite
 from lcpkit._linalg.storage import AnyMatrix, rescale, spectral_norm
@@ -187,6 +187,7 @@ def solve(program: Program, settings: Settings) -> Optimum:
     kkt, run = program.conditions, Run(program, settings)
     result = run.complete(minimise)
     x, farkas = result.z[: kkt.unknowns] + 0.0, result.certificate
+    note = rounding_note(run.farkas_error)
     if result.success:
         linear, quadratic = kkt.objective(result.z)
         return Optimum(
@@ -201,7 +202,7 @@ def solve(program: Program, settings: Settings) -> Optimum:
             x=x,
             objective=math.inf,
             status=ProgramStatus.INFEASIBLE,
-            message="No x meets the constraints; `certificate` proves it.",
+            message="No x meets the constraints; `certificate` proves it." + note,
             certificate=program.certificate(farkas),
         )
     if result.status == "limit":
@@ -218,6 +219,6 @@ def solve(program: Program, settings: Settings) -> Optimum:
         x=point.x,
         objective=-math.inf,
         status=ProgramStatus.UNBOUNDED,
-        message="The objective falls without bound from x in the direction `certificate`.",
+        message="The objective falls without bound from x in the direction `certificate`." + note,
         certificate=program.certificate(farkas),
     )

@@ -12,13 +12,12 @@ from dataclasses import replace
 import numpy as np
 
 from lcpkit._api.batch.stack import Stack
-from lcpkit._api.batch.table import ResultTable, kernel_gave
+from lcpkit._api.batch.table import ResultTable, is_unsettled
 from lcpkit._api.solver.recipe import is_compiled, kernel_keywords
 from lcpkit._base.input import as_dense
 from lcpkit._base.resources import require_memory
 from lcpkit._base.settings import Settings
 from lcpkit._kernels.bindings.batch import StackSolver
-from lcpkit._kernels.common.status import Status
 from lcpkit._policy import dispatch
 from lcpkit._policy.dispatch import suits_dense_kernels
 
@@ -59,7 +58,7 @@ class _Worker:
             stack.require_finite_matrices()
             raise ValueError("the arrays of the batch changed while it was being solved")
         if undecided and settings.method == "auto":
-            marks = kernel_gave(Status.INCONCLUSIVE, table.outcomes[start:stop])
+            marks = is_unsettled(table.outcomes[start:stop])
             for index in (start + np.flatnonzero(marks)).tolist():
                 if not self.cancelled:
                     result = dispatch.follow_up(stack.system(index), settings, table.read(index))

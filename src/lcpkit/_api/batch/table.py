@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from lcpkit._api.batch.stack import Stack
 from lcpkit._base.resources import require_memory
-from lcpkit._kernels.bindings.report import VERDICTS
+from lcpkit._kernels.bindings.report import HUGE_MESSAGE, VERDICTS
 from lcpkit._kernels.bindings.solution import Solution
 from lcpkit._kernels.common.status import Status
 from lcpkit._kernels.pivoting.methods import METHODS
@@ -115,7 +115,7 @@ class ResultTable:
         return words
 
     def has_status(self, status: Status) -> NDArray[np.bool_]:
-        marks = kernel_gave(status, self.outcomes)
+        marks = np.array([given is status for given, _ in _VERDICTS]).take(self.outcomes)
         marks[list(self.labels)] = [label.status is status for label in self.labels.values()]
         return marks
 
@@ -127,6 +127,7 @@ class ResultTable:
         self.certificate[self.has_status(Status.INFEASIBLE)] = state["certificate"]
 
 
-def kernel_gave(status: Status, outcomes: NDArray[np.uint8]) -> NDArray[np.bool_]:
-    """Which of the kernels' codes stand for this status."""
-    return np.array([given is status for given, _ in _VERDICTS]).take(outcomes)
+def is_unsettled(outcomes: NDArray[np.uint8]) -> NDArray[np.bool_]:
+    """Which of the kernels' codes `auto` follows up."""
+    marks = [status is Status.INCONCLUSIVE or text is HUGE_MESSAGE for status, text in _VERDICTS]
+    return np.array(marks).take(outcomes)

@@ -1,0 +1,151 @@
+"""Rounded data gets the verdict of its unrounded twin, which is known by construction."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+import scipy.linalg
+import scipy.sparse as sp
+
+import lcpkit
+from benchmarks.trials import printed
+from lcpkit.models import quadratic_program
+
+# How the data is cut, the `tol` that goes with that, and the error that a certificate may have.
+each_rounding = pytest.mark.parametrize(
+    ("cut", "tol", "error"),
+    [(np.float32, 1e-9, 1e-6), (partial(printed, digits=6), 1e-5, 1e-5)],
+    ids=["float32", "six digits"],
+)
+
+
+def walls(rng, n):
+    """The first contact faces another, and there is no room between the two."""
+    J = rng.normal(size=(n, n // 2))
+    J[-1] = -J[0] * rng.uniform(0.5, 2)
+    return J @ J.T, J @ rng.normal(size=n // 2) - np.eye(n)[0], np.zeros(n)
+
+
+def network(rng, n):
+    """More flows in than out."""
+    links = np.diag(rng.uniform(0.1, 1, n - 1), 1) + np.triu(rng.random((n, n)) < 3 / n, 2)
+    links += links.T
+    return np.diag(links.sum(axis=1)) - links, -rng.random(n), np.full(n, -np.inf)
+
+
+def inequalities(rng, n):
+    """The conditions of a linear program whose rows add up to 0 >= 1."""
+    k = n // 2
+    A, b, y = rng.normal(size=(k, k)), rng.normal(size=k), rng.random(k - 1)
+    A[0], b[0] = -y @ A[1:], -y @ b[1:] - 1
+    M = np.block([[np.zeros((k, k)), -A.T], [A, np.zeros((k, k))]])
+    return M, np.r_[rng.random(k), b], np.r_[np.full(k, -np.inf), np.zeros(k)]
+
+
+def assert_refutes_twin(M, q, lower, result, error):
+    y = result.certificate
+    assert result.status == "infeasible" and (y[lower == 0] >= 0).all()
+    slope = np.where(lower == 0, y @ M, abs(y @ M))
+    assert (slope <= error * (abs(y) @ abs(M))).all()
+    assert y @ q < -50 * error * (abs(y) @ abs(q))
+
+
+@each_rounding
+@pytest.mark.parametrize("store", [np.asarray, sp.csr_array])
+@pytest.mark.parametrize("family", [walls, network, inequalities])
+def test_a_singular_infeasible_problem_stays_so(family, store, cut, tol, error):
+    for seed, n in enumerate([4, 4, 8, 8, 12, 12, 40, 40]):
+        M, q, lower = family(np.random.default_rng(seed), n)
+        result = lcpkit.solve(store(cut(M)), cut(q), lower=lower, tol=tol)
+        assert_refutes_twin(M, q, lower, result, error)
+
+
+@each_rounding
+def test_every_entry_point_refutes_it(cut, tol, error):
+    for seed in range(8):
+        M, q, lower = network(np.random.default_rng(seed), 6)
+        given = {"lower": lower, "tol": tol}
+        for result in (
+            lcpkit.solve_batch(cut(M), cut(np.stack([q, q])), **given)[1],
+        ):
+            assert_refutes_twin(M, q, lower, result, error)
+            is_exact = abs(result.certificate @ np.float64(cut(M))).max() < 1e-13
+            assert is_exact or "rounding of the data" in result.message
+        M, q, lower = walls(np.random.default_rng(seed), 6)
+        vertical = lcpkit.VerticalLCP(cut(M), cut(q), [1] * 6).solve(tol=tol)
+        assert_refutes_twin(M, q, lower, vertical, error)
+
+
+@each_rounding
+@pytest.mark.parametrize("n", [6, 8, 12])
+def test_a_matrix_that_is_merely_ill_conditioned_gets_no_such_certificate(n, cut, tol, error):
+    M, q = cut(scipy.linalg.hilbert(n)), cut((-1.0) ** np.arange(n))
+    assert lcpkit.solve(M, q, lower=None, tol=tol).status in ("solved", "inconclusive")
+
+
+@pytest.mark.parametrize("gap", [1e-6, np.pi * 1e-7])
+def test_a_coarse_tol_does_not_make_clean_data_singular(gap):
+    result = lcpkit.solve([[1, -1], [-1, 1 + gap]], [-1, 0], tol=1e-4)
+    assert result.success and result.z[1] == pytest.approx(1 / gap, rel=1e-3)
+
+
+def program(rng, truth):
+    """With a singular P, and for `solved` an optimal x of size one inside a wide box."""
+    n = rng.choice([3, 6, 12, 30])
+    m = rng.integers(1, 2 * n)
+    F, A, x = (rng.normal(size=shape) for shape in ((n, rng.integers(n)), (m, n), n))
+    y = rng.random(m) * (rng.random(m) < 0.2)
+    c, l = A.T @ y - F @ (F.T @ x), A @ x - rng.random(m) * (y == 0)
+    if truth == "unbounded":
+        d = x / np.linalg.norm(x)
+        F, A, c = F - np.outer(d, d @ F), A - np.outer(A @ d, d), c - d * (c @ d + 0.5)
+        return F @ F.T, c, A, -rng.random(m), np.full(m, np.inf), None
+    if truth == "infeasible":
+        y = rng.random(m)
+        return F @ F.T, c, np.r_[A, [-y @ A]], np.r_[l, 1 - y @ l], np.full(m + 1, np.inf), None
+    box = np.full(n, 10 ** rng.uniform(1, 5))
+    return F @ F.T, c, np.r_[A, np.eye(n)], np.r_[l, -box], np.r_[np.full(m, np.inf), box], x
+
+
+@each_rounding
+def test_a_program_does_not_follow_its_noise(cut, tol, error):
+    for seed in range(60):
+        P, c, A, l, u, best = program(np.random.default_rng(seed), "solved")
+        optimum = quadratic_program(*map(cut, (P, c, A, l, u)), tol=tol)
+        least, terms = best @ P @ best / 2 + c @ best, abs(c) @ abs(best)
+        assert optimum.success and abs(optimum.objective - least) <= 1e-3 * terms, seed
+
+
+@each_rounding
+def test_an_unbounded_program_stays_so(cut, tol, error):
+    for seed in range(20):
+        P, c, A, l, u, _ = program(np.random.default_rng(seed), "unbounded")
+        optimum = quadratic_program(*map(cut, (P, c, A, l, u)), tol=tol)
+        d = optimum.certificate
+        assert optimum.status == "unbounded" and c @ d < -50 * error * (abs(c) @ abs(d))
+        assert (abs(P @ d) <= error * (abs(P) @ abs(d))).all()
+        assert (A @ d >= -error * (abs(A) @ abs(d))).all()
+
+
+@each_rounding
+def test_an_infeasible_program_stays_so(cut, tol, error):
+    for seed in range(20):
+        P, c, A, l, u, _ = program(np.random.default_rng(seed), "infeasible")
+        optimum = quadratic_program(*map(cut, (P, c, A, l, u)), tol=tol)
+        y = optimum.certificate
+        assert optimum.status == "infeasible" and y.max() <= 0 and l @ y < 0
+        assert (abs(y @ A) <= error * (abs(y) @ abs(A))).all()
+
+
+@each_rounding
+@pytest.mark.parametrize("method", ["block_pivot", "lemke", "interior_point"])
+@pytest.mark.parametrize("store", [np.asarray, sp.csr_array])
+def test_named_methods_solve_redundant_contacts(method, store, cut, tol, error):
+    for seed, n in enumerate([8, 12, 24, 40, 40, 100] * 2):
+        rng = np.random.default_rng(seed)
+        J = rng.normal(size=(n, n // 3))
+        M, q = J @ J.T, J @ rng.normal(size=n // 3)
+        result = lcpkit.solve(store(cut(M)), cut(q), method=method, tol=tol)
+        w = M @ result.z + q
+        assert result.success and result.method == method and result.z.max() < 1e3, seed
+        assert np.where(result.z > 0, abs(w), -w).max() < 1e3 * error * abs(q).max()
