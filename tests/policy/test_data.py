@@ -51,9 +51,10 @@ def test_tol_covers_printed_contacts(digits):
         assert_moderate(J, v, lcpkit.solve(M, q, tol=tol), error=200 * tol)
 
 
-def test_no_certificate_rests_on_rounding_where_the_impulses_are_large():
-    rng = np.random.default_rng(0)
-    J, v = (np.float32(rng.standard_normal((4000, *shape))) for shape in ((12, 6), (6, 1)))
+@pytest.mark.parametrize(("n", "count"), [(12, 4000), (6, 40_000)])
+def test_no_certificate_rests_on_rounding_where_the_impulses_are_large(n, count):
+    rng, k = np.random.default_rng(0), n // 2
+    J, v = (np.float32(rng.standard_normal((count, *shape))) for shape in ((n, k), (k, 1)))
     results = lcpkit.solve_batch(J @ J.swapaxes(1, 2), (J @ v)[..., 0])
     assert set(results.status) <= {"solved", "inconclusive"} and results.success.mean() > 0.999
 

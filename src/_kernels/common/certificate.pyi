@@ -14,6 +14,7 @@ def margin(
     y: _Floats,
     starts: _Starts = None,
     precision: float = 0,
+    error: float = 0,
 ) -> float: ...
 def refutes(
     entries: Entries,
@@ -33,6 +34,7 @@ def stays_negative(
     lower: _Floats,
     upper: _Floats,
     precision: float = 0,
+    error: float = 0,
 ) -> float: ...
 def rests_on_rounding(entries: Entries, y: _Floats) -> bool: ...
 def thin_margin_note(margin: float) -> str: ...

@@ -5,11 +5,11 @@ negative on the whole box.
 """
 
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, fabs, rint
+from libc.math cimport INFINITY, fabs, rint, sqrt
 
 from lcpkit._kernels.common.constants cimport (
-    ASYMMETRY, DOUBTFUL_PIVOT, EXACT_CURVATURE, LEAST_MARGIN, ROUNDED_CURVATURE, ROUNDED_ZERO,
-    THIN_MARGIN)
+    ASYMMETRY, DOUBTFUL_PIVOT, EXACT_CURVATURE, LEAST_MARGIN, MODERATE, MOST_NOISE, NOISE_GAIN,
+    ROUNDED_CURVATURE, ROUNDED_ZERO, THIN_MARGIN)
 from lcpkit._kernels.common.entries cimport (
     Entries, Matrix, add_sized, block_start, column_of, entry, entry_at, row_start, row_stop,
     vector_of)
@@ -37,10 +37,31 @@ cdef inline bint multiplier_allowed(double y, double lower, double upper) noexce
     return y == 0 or (y > 0 and upper == INFINITY) or (y < 0 and lower == -INFINITY)
 
 
+cdef bint may_curve_back(double margin, Py_ssize_t n, const double* y, const double* slope,
+                         const double* size, double precision) noexcept nogil:
+    """Whether y'My is lost in the errors, while the margin and most slopes are faint but not zero.
+
+    In a matrix J J' those are as small as J'y, and the curvature that stops z is its square.
+    """
+    cdef Py_ssize_t j, votes = 0
+    cdef double steepest = 0, clear = 0, faint = NOISE_GAIN * sqrt(min(precision, MOST_NOISE))
+    for j in range(n if margin < faint else 0):
+        clear -= y[j] * slope[j] + precision * fabs(y[j]) * size[j]
+        if fabs(slope[j]) > faint * size[j]:
+            votes -= 1
+        elif fabs(slope[j]) > flat_slope(n) * size[j]:
+            votes, steepest = votes + 1, max(steepest, fabs(slope[j]) / size[j])
+    return clear < 0 < votes and margin < MODERATE * steepest
+
+
 cdef double margin_of(double peak, double total, Py_ssize_t n, const double* slope,
                       const double* size, Py_ssize_t terms, const double* lower,
-                      const double* upper, double precision) noexcept nogil:
-    """`peak` and `total` are q'y and abs(q)'abs(y); each slope is a sum of `terms` products."""
+                      const double* upper, double precision, double error) noexcept nogil:
+    """`peak` and `total` are q'y and abs(q)'abs(y); each slope is a sum of `terms` products.
+
+    Slopes within the relative `error` count as zero too. The margin must then be so far above it
+    that only a huge z could make up for that.
+    """
     cdef Py_ssize_t j
     cdef double bound
     for j in range(n):
@@ -48,11 +69,12 @@ cdef double margin_of(double peak, double total, Py_ssize_t n, const double* slo
         if -INFINITY < bound < INFINITY:
             peak += slope[j] * bound
             total += size[j] * fabs(bound)
-        elif not fabs(slope[j]) <= flat_slope(terms) * size[j] < INFINITY:
+        elif not fabs(slope[j]) <= max(flat_slope(terms), error) * size[j] < INFINITY:
             return 0
         else:  # the slope counts as zero, which must hold from the nearest end of the box on
             total += size[j] * max(lower[j], -upper[j], 0)
-    return -peak / total if peak < -max(LEAST_MARGIN, precision) * total else 0
+    cdef double least = max(LEAST_MARGIN, precision, 2 * MODERATE * error)
+    return -peak / total if peak < -least * total else 0
 
 
 cdef double curvature_along(const Matrix* a, const double* y) noexcept nogil:
@@ -143,7 +165,7 @@ cdef bint may_be_regular(const Matrix* a, const double* y, const double* slope,
         curvature > 0 and is_symmetric_on(a, y, curvature <= ROUNDED_CURVATURE * terms))
 
 
-cdef double farkas_margin(const BoxedLCP* lcp, const double* y, double* slope,
+cdef double margin_within(const BoxedLCP* lcp, const double* y, double error, double* slope,
                           double* size) noexcept nogil:
     cdef Py_ssize_t i, j, n = lcp.matrix.n
     cdef double peak = 0, total = 0
@@ -156,19 +178,27 @@ cdef double farkas_margin(const BoxedLCP* lcp, const double* y, double* slope,
             total += fabs(y[i] * lcp.q[i])
     add_sized(&lcp.matrix, True, y, slope, size)
     cdef double found = margin_of(peak, total, n, slope, size, lcp.matrix.m, lcp.lower, lcp.upper,
-                                  lcp.precision)
-    if found and lcp.starts == NULL and may_be_regular(&lcp.matrix, y, slope, size):
+                                  lcp.precision, error)
+    if found and lcp.starts == NULL and (
+            may_curve_back(found, n, y, slope, size, lcp.precision)
+            or not error and may_be_regular(&lcp.matrix, y, slope, size)):
         return 0
     return found
 
 
-def margin(Entries entries not None, q, lower, upper, y, starts=None, double precision=0):
+cdef double farkas_margin(const BoxedLCP* lcp, const double* y, double* slope,
+                          double* size) noexcept nogil:
+    return margin_within(lcp, y, 0, slope, size)
+
+
+def margin(Entries entries not None, q, lower, upper, y, starts=None, double precision=0,
+           double error=0):
     """By what share of its terms y proves infeasibility; 0 if it is no Farkas vector."""
     cdef BoxedLCP lcp = view_of(entries, q, lower, upper, starts, precision)
     y = np.ascontiguousarray(y, dtype=np.float64)
     cdef const double* multipliers = vector_of(y, lcp.matrix.m)
     cdef double[:, ::1] work = np.empty((2, lcp.matrix.n + 1))
-    return farkas_margin(&lcp, multipliers, &work[0, 0], &work[1, 0])
+    return margin_within(&lcp, multipliers, error, &work[0, 0], &work[1, 0])
 
 
 def refutes(entries, q, lower, upper, y, starts=None, precision=0):
@@ -177,11 +207,11 @@ def refutes(entries, q, lower, upper, y, starts=None, precision=0):
 
 
 def stays_negative(double offset, double offset_size, const double[::1] slope, size,
-                   Py_ssize_t terms, lower, upper, double precision=0):
+                   Py_ssize_t terms, lower, upper, double precision=0, double error=0):
     """The margin by which offset + slope @ z is negative on the whole box; 0 if it is not clear."""
     cdef Py_ssize_t n = slope.shape[0]
     return margin_of(offset, offset_size, n, vector_of(slope, n), vector_of(size, n), terms,
-                     vector_of(lower, n), vector_of(upper, n), precision)
+                     vector_of(lower, n), vector_of(upper, n), precision, error)
 
 
 def rests_on_rounding(Entries entries not None, y):

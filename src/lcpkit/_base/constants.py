@@ -55,10 +55,9 @@ SAME_ALPHA: Final = 1e-13  # an alpha this close to a breakpoint, relatively, is
 MOST_DATA_ERROR: Final = 1e-6
 # Of entries near one: a smaller shift makes proximal steps as hard as the problem itself.
 LEAST_SHIFT: Final = 1e-6
-# Times the rounding of a matrix: the margin of a Farkas vector that holds only to that rounding.
-ROUNDED_MARGIN: Final = 2 * MODERATE
 FAINT_LOAD: Final = 1e-3  # of the terms that balance it: a point this large may be following noise
 CLEAR_RANK: Final = 2e-4  # a singular value between the rounding and this leaves the rank in doubt
+RANK_GAP: Final = 200  # and so does one within this factor of the rounding
 STRAY_MULTIPLIER: Final = 1e-4  # of the largest: what errors in the matrix may leave for a zero
 SETTLED: Final = 1e-13  # of z: refinement whose steps shrink this far has a regular matrix
 

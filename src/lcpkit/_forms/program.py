@@ -11,9 +11,8 @@ from lcpkit._base.constants import FAINT_LOAD, ROUNDED_ZERO
 from lcpkit._base.input import as_matrix
 from lcpkit._base.settings import DEFAULT_TOL
 from lcpkit._base.types import FloatArray
-from lcpkit._forms.system import holds_within
 from lcpkit._kernels.common import verdict
-from lcpkit._kernels.common.certificate import rests_on_rounding
+from lcpkit._kernels.common.certificate import rests_on_rounding, stays_negative
 from lcpkit._kernels.common.entries import Entries
 from lcpkit._kernels.interior.conditions import Compressed, Conditions, compress
 from lcpkit._kernels.linalg.equilibration import equilibrate
@@ -50,6 +49,7 @@ class Program:
     ) -> None:
         self._constraints, self.precision, self._noise = (A, l, u), precision, noise
         self.conditions = kkt = Conditions(P, c, A, l, u)
+        self.rounding = 0.0  # of the entries, once their digits have been looked at
         self._units: FloatArray | None = None
         self.entries = Entries.from_csr(kkt.indptr, kkt.indices, kkt.data, kkt.size)
 
@@ -104,19 +104,16 @@ class Program:
         error = max(error, kkt.duality_gap(z, w, self.precision))
         return w, residual, np.inf if self.rests_on_noise(z) else error
 
-    def rests_on_noise(self, z: FloatArray, error: float = 0) -> bool:
-        """A point that only errors or a negative curvature hold in place is no minimum.
-
-        `error` is a rounding of the entries that their type does not show.
-        """
+    def rests_on_noise(self, z: FloatArray) -> bool:
+        """A point that only errors or a negative curvature hold in place is no minimum."""
         if self._noise is None and not self.precision:
             return False
         linear, quadratic = self.conditions.objective(z)
         x = z[: self.conditions.unknowns]
         noise = 0 if self._noise is None else float(self._noise @ x**2)
-        if error:
+        if self.rounding:
             terms = abs(x) * (abs(self.matrix[: len(x), : len(x)]) @ abs(x))
-            noise = max(noise, error * float(np.linalg.norm(terms)))
+            noise = max(noise, self.rounding * float(np.linalg.norm(terms)))
         return 2 * abs(quadratic) > abs(linear) > 0 and quadratic < noise
 
     def is_huge(self, z: FloatArray) -> bool:
@@ -160,9 +157,14 @@ class Program:
             return False
         if ray and y[kkt.first_dual :].any():
             return False
-        loads = [q for q in (kkt.q, self._clean_q) if q is not None]
-        box = self.box(ray=ray)
-        return all(holds_within(self.matrix, q, box, y, error, self.precision) for q in loads)
+        box, loads = self.box(ray=ray), [q for q in (kkt.q, self._clean_q) if q is not None]
+        with np.errstate(all="ignore"):
+            slopes = y @ self.matrix, abs(y) @ abs(self.matrix)
+            offsets = [(float(y @ q), float(abs(y) @ abs(q))) for q in loads]
+        return all(
+            stays_negative(*offset, *slopes, len(y), *box, self.precision, error)
+            for offset in offsets
+        )
 
     def certificate(self, y: FloatArray) -> FloatArray:
         """A Farkas vector as the direction of x, or as a multiplier for each row of A."""

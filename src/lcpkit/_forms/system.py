@@ -7,7 +7,6 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from lcpkit._base.constants import ROUNDED_MARGIN
 from lcpkit._base.input import as_fractions
 from lcpkit._base.limits import Poll
 from lcpkit._base.precision import coarsest, precision_of
@@ -116,30 +115,5 @@ class System:
 
     def nearly_refutes(self, y: FloatArray, error: float) -> bool:
         """Whether y is a Farkas vector but for this relative error in the matrix."""
-        heights = 1 if self.starts is None else np.diff(self.starts)
-        wrong = np.where(y > 0, self.upper.repeat(heights), -self.lower.repeat(heights)) < np.inf
-        box = self.lower, self.upper
-        return not y[wrong].any() and holds_within(
-            self.matrix, self.q, box, y, error, self.precision
-        )
-
-
-def holds_within(
-    matrix: Any,
-    q: FloatArray,
-    box: tuple[FloatArray, FloatArray],
-    y: FloatArray,
-    error: float,
-    precision: float,
-) -> bool:
-    """Whether y @ (matrix @ z + q) < 0 on the box, for some matrix within `error` of this one.
-
-    The margin must be so far above that error that only a huge z could make up for it.
-    """
-    with np.errstate(all="ignore"):
-        slope, size = y @ matrix, abs(y) @ abs(matrix)
-        if error:
-            slope -= np.clip(slope, -error * size, error * size)
-        offset = float(y @ q), float(abs(y) @ abs(q))
-    margin = max(precision, ROUNDED_MARGIN * error)
-    return certificate.stays_negative(*offset, slope, size, len(y), *box, margin) > 0
+        data = self.entries, self.q, self.lower, self.upper
+        return certificate.margin(*data, y, self.starts, self.precision, error) > 0

@@ -25,22 +25,19 @@ def minimise(run: Run[Program]) -> bool:
     run.spend(0)
     with np.errstate(over="ignore", under="ignore"):
         program.interior_point(run)
-        if run.problem.precision and run.farkas is None and _reconsider(run):
-            return run.decided
+        if run.problem.precision and run.farkas is None:
+            _reconsider(run)
         return run.decided or _pivot(run)
 
 
-def _reconsider(run: Run[Program]) -> bool:
-    """Where rounded data has led to no point or to a huge one, look for its twin's verdict.
-
-    True if nothing is left to try.
-    """
+def _reconsider(run: Run[Program]) -> None:
+    """Where rounded data has led to no point or to a huge one, look for its twin's verdict."""
     problem, kkt, units = run.problem, run.problem.conditions, run.problem.units()
     if run.solved and not problem.is_huge(run.best):
-        return True
+        return
     error = rounding_of(kkt.data, problem.precision)
     if not (error or rounding_of(kkt.q, problem.precision)):
-        return False
+        return
     from lcpkit._policy import rounded
 
     matrix, q = rescale(problem.matrix, units, units), kkt.q * units
@@ -48,18 +45,17 @@ def _reconsider(run: Run[Program]) -> bool:
     shift = np.full(kkt.size, max(_NOISE_GAIN * error, LEAST_SHIFT))
     points = rounded.moderate_points(run, solve_directly, scaled, shift)
     if any(program.offer(run, z * units) for z in points):
-        return True
+        return
     is_primal = np.arange(kkt.size) < kkt.first_dual
     for ray in (False, True) if error else ():
         lower, upper = problem.box(ray=ray)
         positive, negative = (signs & (is_primal == ray) for signs in problem.signs())
         parts = matrix, q, (lower / units, upper / units), (positive, negative)
         if rounded.refute(run, solve_directly, *parts, units, error):
-            return True
-    if run.solved and problem.rests_on_noise(run.best, error):
+            return
+    problem.rounding = error
+    if run.solved and problem.rests_on_noise(run.best):
         run.forget()
-        return True
-    return False
 
 
 def _pivot(run: Run[Program]) -> bool:

@@ -14,7 +14,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from lcpkit._base.constants import CLEAR_RANK, ROUNDED_MARGIN, STRAY_MULTIPLIER
+from lcpkit._base.constants import CLEAR_RANK, RANK_GAP, STRAY_MULTIPLIER
 from lcpkit._base.settings import DEFAULT_TOL, Settings
 from lcpkit._base.types import FloatArray
 from lcpkit._forms.run import Run
@@ -100,7 +100,7 @@ def _violations(
     """
     low, high = np.where(signs[1], -np.inf, 0), np.where(signs[0], np.inf, 0)
     cone = np.where(box[0] > -np.inf, 0, box[0]), np.where(box[1] < np.inf, 0, box[1])
-    price = np.full(matrix.shape[1], max(CLEAR_RANK, ROUNDED_MARGIN * error) ** 2)
+    price = np.full(matrix.shape[1], max(CLEAR_RANK, RANK_GAP * error) ** 2)
 
     def violation(q: FloatArray, box: Box, price: FloatArray, rows: NDArray[Any]) -> FloatArray:
         part, y = matrix[rows], np.zeros(len(q))
