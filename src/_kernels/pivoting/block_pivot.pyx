@@ -139,8 +139,8 @@ cdef ExitFlag block_pivot(Workspace* ws, bint impatient) noexcept nogil:
     While the number of violated blocks has not reached a new low for a few steps, only the first
     is mended, as in Murty's method. An `impatient` run gives up instead.
     """
-    cdef Py_ssize_t fewest = ws.n + 1, stalls = 0
-    cdef bint first = True, growing = True
+    cdef Py_ssize_t fewest = ws.n + 1, stalls = 0, near_steps = 0
+    cdef bint is_near, first = True, growing = True
     cdef CycleWatch watch = CycleWatch(0, 0)
     cdef Violations found
     cdef ExitFlag outcome
@@ -153,7 +153,10 @@ cdef ExitFlag block_pivot(Workspace* ws, bint impatient) noexcept nogil:
         if not solve_active(ws, 0):
             return SOLVED if has_no_bounds(ws) and solve_nearly_singular(ws) else SINGULAR
         found, first = find_violations(ws, 0, impatient), False
-        if found.worst <= BLOCK_NOISE * largest(ws.n, ws.z) or not found.count:
+        # Along a decaying tail every step looks like the last, so the checks grow further apart.
+        is_near = found.worst <= BLOCK_NOISE * largest(ws.n, ws.z)
+        near_steps += is_near
+        if not found.count or is_near and (stalls or not near_steps & (near_steps - 1)):
             if confirm(ws):
                 return SOLVED
             found = find_violations(ws, 0, impatient)

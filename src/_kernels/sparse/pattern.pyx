@@ -5,19 +5,34 @@ from libc.stdint cimport uint64_t
 import numpy as np
 
 cdef enum:
+    DENSE_UNLESS_Z = 192    # without the signs of a Z-matrix, more sparse stages are likely
     SAMPLED_LINES = 16
     SPARSE_FROM = 8     # with one entry in this many, an indexed pass costs as much as a full one
     GIANT_TENTHS = 8    # a component with this much of the unknowns leaves too little to split off
 
-SMALL = ALWAYS_DENSE
+SMALL, SMALL_UNLESS_Z = ALWAYS_DENSE, DENSE_UNLESS_Z
+
+
+cdef inline Py_ssize_t sampled_line(Py_ssize_t k, Py_ssize_t n) noexcept nogil:
+    """At steps of the golden ratio, so that no period hides from them."""
+    return <Py_ssize_t>(n * (k * 0.618034 % 1))
+
+
+cdef bint shows_positive_coupling(const double* entries, Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t i, j, k
+    for k in range(SAMPLED_LINES):
+        i = sampled_line(k, n)
+        for j in range(n):
+            if entries[i * n + j] > 0 and j != i:
+                return True
+    return False
 
 
 cdef bint is_crowded(const double* entries, Py_ssize_t n) noexcept nogil:
-    """Judged from a few lines, at steps of the golden ratio so that no period hides from them."""
     cdef Py_ssize_t k, j, count = 0
     cdef const double* line
     for k in range(SAMPLED_LINES):
-        line = entries + n * <Py_ssize_t>(n * (k * 0.618034 % 1))
+        line = entries + n * sampled_line(k, n)
         for j in range(n):
             count += line[j] != 0
     return SPARSE_FROM * count >= SAMPLED_LINES * n
@@ -45,9 +60,10 @@ cdef bint has_giant_component(const double* entries, Py_ssize_t n, double* order
 
 
 cdef bint is_full(const double* entries, Py_ssize_t n, double* scratch) noexcept nogil:
-    """Whether a square matrix, in either order, is plainly neither sparse nor block diagonal."""
-    return n <= ALWAYS_DENSE or (is_crowded(entries, n)
-                                 and has_giant_component(entries, n, scratch))
+    """Whether a square matrix, in either order, plainly has no structure worth using."""
+    if n <= ALWAYS_DENSE or n <= DENSE_UNLESS_Z and shows_positive_coupling(entries, n):
+        return True
+    return is_crowded(entries, n) and has_giant_component(entries, n, scratch)
 
 
 def has_no_pattern(const double[:, ::1] matrix not None):

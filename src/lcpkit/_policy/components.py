@@ -41,7 +41,7 @@ def splits_evenly(structure: Structure) -> bool:
 
 def splits_cheaply(structure: Structure) -> bool:
     """Whether dense solves of the parts are less work than any method on the whole."""
-    if not splits_evenly(structure):
+    if work.prefers_dense(structure) or not splits_evenly(structure):
         return False
     parts = _bundles(structure)
     entries = np.bincount(parts) * np.bincount(parts[structure.owners])
