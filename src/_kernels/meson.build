@@ -39,6 +39,7 @@ kernels = {
   ],
   'sparse': [
     'block_pivot.pyi', 'block_pivot.pyx', 'conjugate.pyi', 'conjugate.pyx',
+    'loads.pyi', 'loads.pyx',
     'pattern.pxd', 'pattern.pyi', 'pattern.pyx', 'relax.pyi', 'relax.pyx',
     'rows.pxd', 'rows.pyi', 'rows.pyx', 'tridiagonal.pyi', 'tridiagonal.pyx',
   ],

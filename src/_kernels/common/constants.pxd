@@ -30,6 +30,7 @@ cdef extern from "<float.h>":
     const double THIN_MARGIN "1e-4"
     const double INFINITE_BOUND "1e20"  # what many solvers take for infinity
     const double FAR "1e7"  # times the load: a bound of 1e20 must be this far to be infinite
+    const double IDLE_LOAD "1e6"  # times the load: a slack row with such a q is no constraint
     const double FAINT "1e-7"  # a share of the load at which rounding is no longer slight
     const double NOISY_FAINT "1e-3"  # the same for data of less precision, whose noise z may follow
     const double NEGLIGIBLE_Z "1e-9"  # times the largest z

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -52,8 +51,8 @@ def assemble(blocks: list[list[Any]]) -> Sparse:
 
 def with_data(matrix: Sparse, data: FloatArray) -> Sparse:
     """A matrix that shares the pattern of another."""
-    twin = copy.copy(matrix)  # the constructor's checks take as long as a small solve
-    twin.data = data
+    twin = object.__new__(type(matrix))  # the constructor's checks take as long as a small solve
+    vars(twin).update(vars(matrix), data=data)
     return twin
 
 

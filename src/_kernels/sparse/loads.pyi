@@ -1,0 +1,26 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from lcpkit._kernels.sparse.rows import Rows
+
+_Floats = NDArray[np.float64]
+
+def in_units_of_load(
+    rows: Rows,
+    labels: NDArray[np.intc] | None,
+    components: int,
+    row_scale: _Floats,
+    column_scale: _Floats,
+    q: _Floats,
+    lower: _Floats,
+    upper: _Floats,
+) -> tuple[_Floats, _Floats, _Floats, _Floats, _Floats]: ...
+def near_bounds(
+    labels: NDArray[np.intc] | None,
+    components: int,
+    row_scale: _Floats,
+    column_scale: _Floats,
+    q: _Floats,
+    lower: _Floats,
+    upper: _Floats,
+) -> tuple[_Floats, _Floats] | None: ...
