@@ -156,10 +156,11 @@ def test_a_singular_block_of_free_variables(method):
 
 
 @pytest.mark.parametrize("relaxation", [0.5, 1, 1.5])
-def test_gauss_seidel_makes_the_sweeps_it_is_given(relaxation):
-    M, q = families.spd(12, 0)
-    z = np.zeros(12)
-    for i in [*range(12)] * 3:
+@pytest.mark.parametrize("n", [12, 150])
+def test_gauss_seidel_makes_the_sweeps_it_is_given(n, relaxation):
+    M, q = families.spd(n, 0)
+    z = np.zeros(n)
+    for i in [*range(n)] * 3:
         z[i] = np.clip(z[i] - relaxation * (M[i] @ z + q[i]) / M[i, i], 0, 2)
     keywords = {"method": "gauss_seidel", "options": {"relaxation": relaxation}}
     result = check((M, q, {"upper": 2}), "limit", max_iter=3, **keywords)

@@ -14,6 +14,7 @@ from benchmarks.targets.extended import monotone, repeated_program
 from lcpkit import ExtendedLCP, solve
 from lcpkit._base.limits import LimitReached
 from lcpkit._linalg import storage
+from lcpkit._methods.extended.normal import NormalEquations
 
 METHODS = "auto", "branch", "projection"
 
@@ -392,3 +393,14 @@ def test_a_large_product_is_taken_in_strips_that_a_limit_can_part(monkeypatch):
     assert storage.product(left, right, np.inf) == pytest.approx(left @ right)
     with pytest.raises(LimitReached):
         storage.product(left, right, 0)
+
+
+def test_normal_equations_follow_the_rows_that_come_and_go():
+    rng = np.random.default_rng(0)
+    rows = np.vstack([rng.standard_normal((60, 8)), 3 * np.eye(8)])
+    normal = NormalEquations(rows, np.append(np.full(60, -1), np.arange(8)))
+    held = rng.random(68) < 0.5
+    for share in 0, 0.1, 0.1, 1, 0.3:
+        held, b = held ^ (rng.random(68) < share), rng.standard_normal(68)
+        fit = np.linalg.lstsq(rows[held], b[held], rcond=None)[0]
+        np.testing.assert_allclose(normal.solver(held)((b * held) @ rows), fit, atol=1e-10)

@@ -215,3 +215,14 @@ def test_a_program_says_when_it_took_a_limit_for_a_rounded_zero():
         l, u = [-np.inf, 1, 0, 0, 0], [limit, *[np.inf] * 4]
         optimum = quadratic_program(None, [1, 1, 1], rows, l, u)
         assert optimum.x == pytest.approx([0, 0, 1]) and ("rounded zero" in optimum.message) == said
+
+
+@pytest.mark.parametrize("rows", [5, 40, 300])
+def test_dense_blocks_of_constraints_agree_with_highs(rows):
+    rng = np.random.default_rng(rows)
+    A = np.zeros((4 * rows, 30))
+    for block, columns in zip(np.split(A, 4), np.s_[20:, :12, 8:25, :], strict=True):
+        block[:, columns] = rng.standard_normal(block[:, columns].shape)
+    A, c = np.vstack([A, np.eye(30)]), rng.standard_normal(30)
+    best = linprog(c, np.vstack([A, -A]), np.ones(2 * len(A)), bounds=(None, None))
+    assert quadratic_program(None, c, A, -1, 1).objective == pytest.approx(best.fun, rel=1e-7)

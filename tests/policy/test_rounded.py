@@ -65,9 +65,7 @@ def test_every_entry_point_refutes_it(cut, tol, error):
     for seed in range(8):
         M, q, lower = network(np.random.default_rng(seed), 6)
         given = {"lower": lower, "tol": tol}
-        for result in (
-            lcpkit.solve_batch(cut(M), cut(np.stack([q, q])), **given)[1],
-        ):
+        for result in (lcpkit.solve_batch(cut(M), cut(np.stack([q, q])), **given)[1],):
             assert_refutes_twin(M, q, lower, result, error)
             is_exact = abs(result.certificate @ np.float64(cut(M))).max() < 1e-13
             assert is_exact or "rounding of the data" in result.message

@@ -10,6 +10,7 @@ from lcpkit._base.settings import DEFAULT_TOL
 from lcpkit._base.types import FloatArray
 
 _ROUNDINGS = 4  # an entry that was computed in its own type has been rounded a few times
+_DOUBLE = np.dtype(np.float64)
 _PLAIN = {float, int}
 _OF_SIZE = {kind.itemsize: _ROUNDINGS * float(np.finfo(kind).eps) for kind in map(np.dtype, "ef")}
 _SAMPLE = 64  # entries
@@ -21,6 +22,8 @@ def precision_of(*arrays: object) -> float:
     """The relative error of the least precise of these; 0 for doubles and for exact numbers."""
     precision = 0.0
     for array in arrays:
+        if getattr(array, "dtype", None) is _DOUBLE:  # the rest would show in a small time step
+            continue
         for kind in _kinds(array):
             if getattr(kind, "kind", None) == "f":
                 precision = max(precision, _OF_SIZE.get(getattr(kind, "itemsize", 8), 0.0))
