@@ -12,8 +12,6 @@ import oracle
 from benchmarks.families import linear_program, obstacle, spd
 from benchmarks.targets.extended import monotone, repeated_program
 from lcpkit import ExtendedLCP, solve
-from lcpkit._base.limits import LimitReached
-from lcpkit._linalg import storage
 from lcpkit._methods.extended.normal import NormalEquations
 
 METHODS = "auto", "branch", "projection"
@@ -385,14 +383,6 @@ def test_bad_data_is_named(change, message):
 def test_bad_keywords_are_named(keywords, message):
     with pytest.raises(ValueError, match=message):
         ExtendedLCP([[1]], [0], [[1]], [0]).solve(**keywords)
-
-
-def test_a_large_product_is_taken_in_strips_that_a_limit_can_part(monkeypatch):
-    monkeypatch.setattr(storage, "_STRIP_WORK", 1)
-    left, right = np.random.default_rng(0).normal(size=(2, 150, 150))
-    assert storage.product(left, right, np.inf) == pytest.approx(left @ right)
-    with pytest.raises(LimitReached):
-        storage.product(left, right, 0)
 
 
 def test_normal_equations_follow_the_rows_that_come_and_go():

@@ -45,10 +45,10 @@ cdef class SparseFactorisation(Factorisation):
                          Clock* clock) noexcept nogil
     cdef int factor_fronts(self, const double[::1] values, const double[::1] diagonal,
                            Clock* clock) noexcept nogil
-    cdef void open_front(self, Py_ssize_t node, const double[::1] values,
-                         const double[::1] diagonal, Panel* panel) noexcept nogil
+    cdef bint open_front(self, Py_ssize_t node, const double[::1] values,
+                         const double[::1] diagonal, Panel* panel, Clock* clock) noexcept nogil
     cdef const double* extend_add(self, Py_ssize_t child, const double* source, Py_ssize_t node,
-                                  double* update) noexcept nogil
+                                  double* update, Clock* clock) noexcept nogil
     # x = inv(L) @ x, or inv(U.T) @ x for side 1, over the nodes first:last; x is by position
     cdef void forward(self, double* x, int side, Py_ssize_t first, Py_ssize_t last) noexcept nogil
     # x = inv(U) @ x, or inv(L.T) @ x for side 0

@@ -17,6 +17,19 @@ from lcpkit._kernels.linalg.graph cimport graph_of
 
 cdef enum:
     NONE = -1
+    WIDE_UPDATE = 1000      # rows, from which adding it looks at the clock
+    CLEARED_AT_ONCE = 1 << 22
+
+
+cdef inline bint clear(Py_ssize_t length, double* out, Clock* clock) noexcept nogil:
+    """Fresh memory is slow to touch, so the time may run out even here."""
+    while length > CLEARED_AT_ONCE:
+        fill(CLEARED_AT_ONCE, 0, out)
+        length, out = length - CLEARED_AT_ONCE, out + CLEARED_AT_ONCE
+        if must_stop(clock, CLEARED_AT_ONCE):
+            return False
+    fill(length, 0, out)
+    return True
 
 
 cdef inline Py_ssize_t update_length(Py_ssize_t border) noexcept nogil:
@@ -237,8 +250,8 @@ cdef class SparseFactorisation(Factorisation):
                 return STOPPED
         return FACTORED
 
-    cdef void open_front(self, Py_ssize_t node, const double[::1] values,
-                         const double[::1] diagonal, Panel* panel) noexcept nogil:
+    cdef bint open_front(self, Py_ssize_t node, const double[::1] values,
+                         const double[::1] diagonal, Panel* panel, Clock* clock) noexcept nogil:
         """List the free rows of a node, and fill its panel with the entries of the matrix."""
         cdef Py_ssize_t p, j, v, bucket, height = 0, width = 0
         cdef int* rows = &self.rows[self.row_starts[node]]
@@ -253,7 +266,8 @@ cdef class SparseFactorisation(Factorisation):
         self.widths[node], self.heights[node], panel.height = <int>width, <int>height, height
         panel.sides[0] = &self.entries[self.offsets[node]]
         panel.sides[1] = panel.sides[0] + (self.sides - 1) * width * height
-        fill(self.sides * width * height, 0, panel.sides[0])
+        if not clear(self.sides * width * height, panel.sides[0], clock):
+            return False
         for j in range(width):
             self.variables[j] = v = self.tree.order[rows[j]]
             weight = self.weights[v]
@@ -264,9 +278,10 @@ cdef class SparseFactorisation(Factorisation):
                     k = self.local[self.others[p]]
                     if k != NONE:
                         column[k] += weight * values[self.sources[p]]
+        return True
 
     cdef const double* extend_add(self, Py_ssize_t child, const double* source, Py_ssize_t node,
-                                  double* update) noexcept nogil:
+                                  double* update, Clock* clock) noexcept nogil:
         """Add a child's update to the node's, or to its panel if that is NULL; return its end."""
         cdef Py_ssize_t i, j, split = 0, width = self.widths[node], height = self.heights[node]
         cdef Py_ssize_t count = self.heights[child] - self.widths[child], border = height - width
@@ -288,6 +303,8 @@ cdef class SparseFactorisation(Factorisation):
                     target += (side * width + relative[j]) * height
                 for i in range(j, count):
                     target[relative[i]] += column[i]
+                if count > WIDE_UPDATE and must_stop(clock, count - j):
+                    break
             source += update_length(count)
             if update:
                 update += update_length(border)
@@ -304,14 +321,18 @@ cdef class SparseFactorisation(Factorisation):
         panel.pivots, panel.variables = &self.front[0], &self.variables[0]
         panel.scratch, self.offsets[0] = &self.scratch[0], 0
         for s in range(self.tree.nodes):
-            self.open_front(s, values, diagonal, &panel)
+            if not self.open_front(s, values, diagonal, &panel, clock):
+                return STOPPED
             width, border = self.widths[s], self.heights[s] - self.widths[s]
             self.offsets[s + 1] = self.offsets[s] + self.sides * width * panel.height
             children, source = 0, stack
             while children < pending and (
                     self.tree.parent[self.waiting[pending - 1 - children]] == s):
-                source = self.extend_add(self.waiting[pending - 1 - children], source, s, NULL)
+                source = self.extend_add(self.waiting[pending - 1 - children], source, s, NULL,
+                                         clock)
                 children += 1
+            if clock.stopped:
+                return STOPPED
             code = self.factor_panel(&panel, 0, width, clock)
             if code != FACTORED:
                 return code
@@ -331,7 +352,9 @@ cdef class SparseFactorisation(Factorisation):
                     j += step
             for _ in range(children):
                 pending -= 1
-                stack = <double*>self.extend_add(self.waiting[pending], stack, s, update)
+                stack = <double*>self.extend_add(self.waiting[pending], stack, s, update, clock)
+            if clock.stopped:
+                return STOPPED
             stack -= self.sides * length
             memmove(stack, update, self.sides * length * sizeof(double))
             self.waiting[pending], pending = <int>s, pending + 1

@@ -101,6 +101,7 @@ def _search(
         rival = RivalMethod(partial(_pair_vertices, len(A)), share, _HEAD_START * ties**2)
     else:
         form = replace(_zero_sum_form(opposed), precision=precision)
+        asked.limits.poll()
         face = _optimal_face(opposed, form, asked.limits) if size >= _FACE_FROM else None
     asked.limits.poll()
     literally = literally or (not are_whole and (_is_wide(A) or _is_wide(B)))
@@ -265,6 +266,7 @@ def _zero_sum_form(C: NDArray[Any]) -> Form:
 def _optimal_face(C: NDArray[Any], form: Form, limits: SearchLimits) -> ConvexFace | None:
     """One equilibrium fixes the value. The players' optimal strategies are then independent."""
     rough = _zero_sum_form((C / (abs(C).max() or 1)).astype(np.float64))
+    limits.poll()
     one = first_solution(rough, Settings(deadline=limits.deadline), memory=limits.memory)
     pairs = _pairs(rough.width)
     face = face_at(replace(rough, groups=pairs), one.z) if one.status is Status.SOLVED else None

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from lcpkit._base.input import as_square, as_vector
 from lcpkit._base.labels import Axis
+from lcpkit._base.limits import GRACE, LimitReached
 from lcpkit._base.pickling import Portable
 from lcpkit._base.precision import precision_of
 from lcpkit._base.settings import Settings, as_deadline, read_settings
@@ -303,7 +304,12 @@ class ContactSolver:
         deadline, rows = time.monotonic() + self._seconds, Axis()
         dynamics = _read_dynamics(mass, J, v_free, offset, rows)
         rest = _line_up(rows, *self._or_defaults(compliance, lower, upper))
-        contacts = dynamics.contacts(mu, self._policy.dimension, *rest)
+        try:  # a step that is a little late is of more use than none
+            contacts = dynamics.contacts(mu, self._policy.dimension, *rest, deadline + GRACE)
+        except LimitReached:
+            unread = dynamics.uncoupled(mu, self._policy.dimension, *rest)
+            with self._lock:
+                return self._policy.untouched(unread)._with_velocity(dynamics.v_free)
         with self._lock:
             result = self._advance(contacts, _follow(mu, ids), deadline, None)
         return result._with_velocity(dynamics.velocity(result.z))

@@ -13,6 +13,9 @@ from lcpkit._kernels.common.status import MAX_ITER_MESSAGE, TIME_LIMIT_MESSAGE
 # Long computations call this often; it stops them by raising.
 Poll: TypeAlias = Callable[[], object]
 
+# Seconds past the deadline that work may take if a call has nothing to show without it.
+GRACE = 0.4
+
 
 class LimitReached(Exception):
     """Unwinds a computation; its argument, if it has one, is the message for the caller."""
@@ -26,6 +29,12 @@ def require_time(deadline: float) -> None:
     """Raise once `deadline`, on the scale of `time.monotonic`, has passed."""
     if time.monotonic() >= deadline:
         raise LimitReached(TIME_LIMIT_MESSAGE)
+
+
+def require_time_for(seconds: float, deadline: float) -> None:
+    """Refuse a step that nothing can stop, if it is predicted to end well past the deadline."""
+    if seconds > GRACE:
+        require_time(deadline + GRACE - seconds)
 
 
 @dataclass
@@ -77,6 +86,3 @@ class Limits:
             return False
         finally:
             self.max_iter = whole
-
-
-Budget = Limits

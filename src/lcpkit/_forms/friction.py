@@ -12,10 +12,13 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from lcpkit._base.limits import require_time
+from lcpkit._base.resources import require_memory
 from lcpkit._base.types import FloatArray, IndexArray, Matrix
 from lcpkit._forms.contact import Cone, Contacts
 from lcpkit._forms.remote import without_remote
 from lcpkit._forms.system import System
+from lcpkit._linalg.strips import ENTRY_WORK, strips
 
 _BOTH_WAYS = np.array([[1.0, -1.0]])
 
@@ -29,14 +32,16 @@ class Facets(NamedTuple):
     directions: FloatArray  # one in each column
 
 
-def lift(system: System, facets: Facets) -> tuple[System, sp.csr_array[np.float64]]:
+def lift(
+    system: System, facets: Facets, deadline: float
+) -> tuple[System, sp.csr_array[np.float64]]:
     """The LCP, and the matrix that takes its solution to z.
 
     Its unknowns are the rows without friction, the weights, and the speeds. The bounds that
     `system` has on the rows with friction are ignored.
     """
     n, sets, ways = system.size, len(facets.mu), facets.directions.shape[1]
-    plain = np.setdiff1d(np.arange(n), facets.rows)
+    plain = np.delete(np.arange(n), facets.rows.ravel())
     weights = len(plain) + np.arange(sets * ways).reshape(sets, ways)
     speeds = len(plain) + sets * ways + np.arange(sets)[:, None]
     size = len(plain) + sets * (ways + 1)
@@ -51,14 +56,37 @@ def lift(system: System, facets: Facets) -> tuple[System, sp.csr_array[np.float6
         (-1.0, speeds, weights),
         (facets.mu, speeds[:, 0], np.searchsorted(plain, facets.normals)),
     )
-    matrix: Matrix = to_z.T @ system.matrix @ to_z + limits
-    if system.is_sparse:
-        matrix = sp.csr_array(matrix)
-        matrix.sum_duplicates()
+    matrix = _congruent(system.matrix, to_z, limits, deadline)
     lower = np.append(system.lower[plain], np.zeros(size - len(plain)))
     upper = np.append(system.upper[plain], np.full(size - len(plain), np.inf))
     q = np.asarray(system.q @ to_z)
     return System(matrix, q, lower, upper, precision=system.precision), to_z
+
+
+def _congruent(
+    matrix: Matrix,
+    to_z: sp.csr_array[np.float64],
+    limits: sp.csr_array[np.float64],
+    deadline: float,
+) -> Matrix:
+    """to_z.T @ matrix @ to_z + limits, stored as the matrix is."""
+    size, from_z = to_z.shape[1], sp.csr_array(to_z.T)
+    if isinstance(matrix, np.ndarray):
+        require_memory(8 * size * size, "the LCP of this friction law")
+        lifted = np.empty((size, size))
+        for rows in strips(size, ENTRY_WORK * size, deadline):
+            left, added = (
+                (from_z, limits) if rows == slice(0, size) else (from_z[rows], limits[rows])
+            )
+            lifted[rows] = left @ matrix @ to_z + added
+        return lifted
+    half = from_z @ matrix
+    require_time(deadline)
+    whole = half @ to_z
+    require_time(deadline)
+    whole = sp.csr_array(whole + limits)
+    whole.sum_duplicates()
+    return whole
 
 
 def _assemble(
@@ -73,7 +101,7 @@ def _assemble(
 
 
 def lift_contacts(
-    contacts: Contacts, cone: Cone, dimension: int
+    contacts: Contacts, cone: Cone, dimension: int, deadline: float
 ) -> tuple[System, sp.csr_array[np.float64]]:
     """`lift` for a box, a pyramid, or Coulomb's law in the plane."""
     count, n, matrix = len(contacts.mu), len(contacts.q), contacts.matrix
@@ -100,7 +128,7 @@ def lift_contacts(
             matrix = sp.csr_array(matrix + sp.diags_array(soft))
     q = np.append(contacts.q, spare)
     bounds = without_remote(matrix, q, lower, upper)
-    lifted, to_z = lift(System(matrix, q, *bounds, precision=contacts.precision), facets)
+    lifted, to_z = lift(System(matrix, q, *bounds, precision=contacts.precision), facets, deadline)
     return lifted, to_z[:n]
 
 
@@ -113,8 +141,9 @@ class IndexedFriction:
     normals: IndexArray
     mu: FloatArray
 
-    def lift(self) -> tuple[System, sp.csr_array[np.float64]]:
-        return lift(self.system, Facets(self.rows[:, None], self.normals, self.mu, _BOTH_WAYS))
+    def lift(self, deadline: float) -> tuple[System, sp.csr_array[np.float64]]:
+        facets = Facets(self.rows[:, None], self.normals, self.mu, _BOTH_WAYS)
+        return lift(self.system, facets, deadline)
 
     def boxed_at(self, z: FloatArray) -> System:
         """The ordinary LCP with the bounds that z implies."""

@@ -9,7 +9,6 @@ from functools import partial
 from typing import Any, Literal
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from lcpkit._base.constants import SHIFT, SMALL_DIAGONAL, STABLE_ERROR
 from lcpkit._base.limits import require_time
@@ -23,9 +22,9 @@ from lcpkit._kernels.linalg.direct import (
 )
 from lcpkit._kernels.linalg.multifrontal import SparseFactorisation
 from lcpkit._kernels.linalg.pivoted import PivotedFactorisation
-from lcpkit._linalg.arrays import Sparse, as_csr, largest
+from lcpkit._linalg.arrays import Sparse, as_csr, largest, times, with_data
 
-_SMALL = 200  # up to here a dense LU takes less time than a sparse one
+_SMALL = 128  # up to here a dense LU takes less time than a sparse one
 _REFINEMENTS = 9
 
 Weights = FloatArray | Literal["find"] | None
@@ -43,14 +42,19 @@ class _Timed:
 
 
 def plan(
-    matrix: Sparse, *, uses: float = 1, deadline: float = math.inf, weights: Weights = "find"
+    matrix: Sparse,
+    *,
+    uses: float = 1,
+    deadline: float = math.inf,
+    weights: Weights = "find",
+    ordering: str | None = None,
 ) -> SparseFactorisation:
     """The analysis of a CSR matrix, with the predicted work and size of a factor but no memory."""
     if isinstance(weights, str):
         weights = symmetriser(matrix.indptr, matrix.indices, matrix.data)
     seconds = deadline - time.monotonic()
     with _Timed():
-        return SparseFactorisation(matrix.indptr, matrix.indices, weights, uses, seconds)
+        return SparseFactorisation(matrix.indptr, matrix.indices, weights, uses, seconds, ordering)
 
 
 def analyse(
@@ -91,6 +95,7 @@ def is_alike(
 
 def with_exchanges(matrix: Sparse, deadline: float = math.inf) -> Factorisation:
     """A kernel that is ready to factorise matrices with this pattern by partial pivoting."""
+    require_time(deadline)
     with _Timed():
         kernel = PivotedFactorisation(matrix.indptr, matrix.indices, deadline - time.monotonic())
     kernel.reserve(machine_memory())
@@ -164,9 +169,9 @@ class Factor:
             self._analysis.expect(np.zeros(n, dtype=np.int8))
         if not compute(self._analysis, self._values, raised, self._deadline):
             return False
-        sizes = csr_array((np.abs(self._values), matrix.indices, matrix.indptr), shape=(n, n))
+        sizes = with_data(matrix, np.abs(self._values))
         with np.errstate(all="ignore"):
-            b = sizes @ np.ones(n) * (1.5 + np.sin(np.arange(n)))
+            b = times(sizes, np.ones(n)) * (1.5 + np.sin(np.arange(n)))
             x = b.copy()
             self._analysis.apply(x)
             error = (b - matrix @ x - raised * x) / (sizes @ np.abs(x) + raised * np.abs(x) + b)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lcpkit._base.constants import CANCELLED
-from lcpkit._base.limits import Poll, never
+from lcpkit._base.limits import require_time
 from lcpkit._base.types import FloatArray
 from lcpkit._kernels.linalg.farkas import Polisher
 from lcpkit._linalg.storage import AnyMatrix, assemble, least_squares, rescale
@@ -17,18 +18,20 @@ _REFINEMENTS = 3
 
 
 class _MatrixPolisher(Polisher):
-    def __init__(self, matrix: AnyMatrix, check: Callable[[FloatArray], bool], poll: Poll) -> None:
-        self.matrix, self.check, self.poll = matrix, check, poll
+    def __init__(
+        self, matrix: AnyMatrix, check: Callable[[FloatArray], bool], deadline: float
+    ) -> None:
+        self.matrix, self.check, self.deadline = matrix, check, deadline
 
     def find_slopes(self) -> None:
         self.slope[:], self.size[:] = self.y @ self.matrix, abs(self.y) @ abs(self.matrix)
 
     def flatten(self, held: int) -> None:
-        self.poll()
+        require_time(self.deadline)
         y, flat = self.y, np.flatnonzero(self.is_flat)
         rows = np.setdiff1d(np.flatnonzero(y), held)
         columns, units = self.matrix[:, flat], 1 / self.size[flat]
-        step = least_squares(assemble([[rescale(columns[rows], y[rows], units).T]]))
+        step = least_squares(assemble([[rescale(columns[rows], y[rows], units).T]]), self.deadline)
         rough = y[rows]
         for _ in range(_REFINEMENTS):
             y[rows] -= rough * step(units * (y @ columns))
@@ -45,7 +48,7 @@ def polish(
     signs: tuple[NDArray[np.bool_], NDArray[np.bool_]],
     rough: FloatArray,
     check: Callable[[FloatArray], bool],
-    poll: Poll = never,
+    deadline: float = math.inf,
 ) -> bool:
     """Whether `check` takes some y near `rough`, for which y @ (matrix @ z + q) < 0 on the box.
 
@@ -53,7 +56,7 @@ def polish(
     and those that may be negative.
     """
     with np.errstate(all="ignore"):
-        return _MatrixPolisher(matrix, check, poll).polish(rough, q, *box, *signs)
+        return _MatrixPolisher(matrix, check, deadline).polish(rough, q, *box, *signs)
 
 
 def normalised(y: FloatArray) -> FloatArray:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lcpkit._base.limits import require_time
+from lcpkit._base.limits import require_time, require_time_for
 from lcpkit._base.settings import Settings
 from lcpkit._base.types import FloatArray
 from lcpkit._kernels.sparse import relax
@@ -27,6 +27,7 @@ from lcpkit._linalg.structure import Operator
 
 MISSING_EXTRA = "Installing lcpkit[amg], which brings a recent pyamg, would make this solve faster."
 COARSEST = 400
+_SPLITTING_SECONDS = 8e-8  # for each strong entry, in one call of pyamg
 _PRODUCT_BUDGET = 30  # multiplications for each entry, above which a coarse matrix fills in
 
 
@@ -59,7 +60,7 @@ def smooth_vector(operator: Operator, column_scale: FloatArray) -> FloatArray | 
     return smooth
 
 
-def coarsen(matrix: Sparse, smooth: FloatArray | None = None) -> Coarsening | None:
+def coarsen(matrix: Sparse, smooth: FloatArray | None, deadline: float) -> Coarsening | None:
     """The next level; None if the matrix is small enough, or if coarsening would not pay."""
     from pyamg.classical.interpolate import direct_interpolation
     from pyamg.classical.split import RS
@@ -71,11 +72,14 @@ def coarsen(matrix: Sparse, smooth: FloatArray | None = None) -> Coarsening | No
     if smooth is not None:
         matrix = with_data(matrix, matrix.data * smooth[matrix.indices])
     strength = classical_strength_of_connection(matrix, theta=0.25, norm="min")
+    require_time_for(_SPLITTING_SECONDS * strength.nnz, deadline)
     splitting = RS(strength)
+    require_time(deadline)
     kept = splitting.astype(bool)
     if not 0 < np.count_nonzero(kept) < 0.8 * n:
         return None
     prolongation = as_csr(direct_interpolation(matrix, strength, splitting))
+    require_time(deadline)
     lengths = np.diff(prolongation.indptr)
     products = lengths @ (with_data(matrix, np.ones(matrix.nnz)) @ lengths)
     if products > _PRODUCT_BUDGET * matrix.nnz or not np.isfinite(prolongation.data).all():
@@ -126,7 +130,7 @@ class Cycle:
 def build_cycle(matrix: Sparse, settings: Settings, smooth: FloatArray | None = None) -> Cycle:
     """The V-cycle through all the levels of a matrix."""
     require_time(settings.deadline)
-    coarsening = coarsen(matrix, smooth)
+    coarsening = coarsen(matrix, smooth, settings.deadline)
     if coarsening is None:
         return Cycle(matrix)
     coarse = galerkin(matrix, coarsening.prolongation)

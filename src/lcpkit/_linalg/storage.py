@@ -12,6 +12,7 @@ from lcpkit._base.input import as_dense, is_sparse
 from lcpkit._base.limits import require_time
 from lcpkit._base.resources import require_memory
 from lcpkit._base.types import FloatArray
+from lcpkit._linalg.strips import svd
 
 # A float array or a CSR array. The stubs cannot follow arithmetic on a union of the two.
 AnyMatrix: TypeAlias = Any
@@ -19,10 +20,8 @@ AnyMatrix: TypeAlias = Any
 _RESIDUAL_WEIGHT = 1e-4  # in the augmented matrix of least squares, about its best conditioning
 _RIDGE = 1e-12  # times that weight it is rounding, yet it keeps any rank factorisable
 _DENSE_ENTRIES = 300**2  # up to here sparse input is quicker as a dense array
-_STRIP_WORK = 10**9  # multiplications, some hundredths of a second
 _POWER_STEPS = 20
 _MOST_EIGENVALUES = 100  # up to here all of them cost less than those steps
-_LEAST_STRIP = 64  # rows, under which BLAS loses speed
 
 
 def assemble(blocks: Sequence[Sequence[Any]]) -> AnyMatrix:
@@ -72,18 +71,6 @@ def rescale(matrix: AnyMatrix, rows: FloatArray, columns: FloatArray | None = No
     return sparse
 
 
-def product(left: AnyMatrix, right: AnyMatrix, deadline: float) -> AnyMatrix:
-    """left @ right; if it is large and dense, in strips between which the time may run out."""
-    height = max(_STRIP_WORK // max(right.shape[0] * right.shape[1], 1), _LEAST_STRIP)
-    if not isinstance(left, np.ndarray) or len(left) <= height:
-        return left @ right
-    result = np.empty((len(left), right.shape[1]))
-    for first in range(0, len(left), height):
-        require_time(deadline)
-        result[first : first + height] = left[first : first + height] @ right
-    return result
-
-
 def count_nonzeros(matrix: AnyMatrix, axis: int) -> FloatArray:
     return np.asarray((matrix != 0).sum(axis=axis), dtype=np.float64).ravel()
 
@@ -109,7 +96,7 @@ def spectral_norm(symmetric: AnyMatrix) -> float:
     return largest * max(float(np.linalg.norm(x)), 1)
 
 
-def least_squares(matrix: AnyMatrix) -> Callable[[FloatArray], FloatArray]:
+def least_squares(matrix: AnyMatrix, deadline: float) -> Callable[[FloatArray], FloatArray]:
     """A map from b to a short x that nearly minimises |matrix @ x - b|, for any shape and rank.
 
     It is meant to be applied again to what is left of b.
@@ -118,25 +105,30 @@ def least_squares(matrix: AnyMatrix) -> Callable[[FloatArray], FloatArray]:
     if not m or not n:
         return lambda b: np.zeros(n)
     if not isinstance(matrix, np.ndarray):
-        return _sparse_least_squares(matrix)
-    left, values, right = significant_svd(matrix)
+        return _sparse_least_squares(matrix, deadline)
+    left, values, right = significant_svd(matrix, deadline)
     return lambda b: np.asarray((b @ left) / values @ right)
 
 
-def significant_svd(matrix: AnyMatrix) -> tuple[FloatArray, FloatArray, FloatArray]:
+def significant_svd(
+    matrix: AnyMatrix, deadline: float
+) -> tuple[FloatArray, FloatArray, FloatArray]:
     """The singular triplets that rounding cannot account for."""
-    left, values, right = np.linalg.svd(as_dense(matrix, "the constraints"), full_matrices=False)
+    left, values, right = svd(as_dense(matrix, "the constraints"), deadline)
     rank = np.count_nonzero(values > max(matrix.shape) * EPS * values.max(initial=0))
     return left[:, :rank], values[:rank], right[:rank]
 
 
-def _sparse_least_squares(matrix: AnyMatrix) -> Callable[[FloatArray], FloatArray]:
-    from scipy.sparse import bmat, identity
+def _sparse_least_squares(matrix: AnyMatrix, deadline: float) -> Callable[[FloatArray], FloatArray]:
+    from scipy.sparse import bmat, csr_array, eye_array
 
     from lcpkit._linalg.factor import Factor
 
     # The augmented matrix stays sparse where a dense row would fill the normal equations.
     m, n = matrix.shape
-    blocks = [[_RESIDUAL_WEIGHT * identity(m), matrix], [matrix.T, -_RIDGE * identity(n)]]
-    factor = Factor(bmat(blocks, format="csr"), shift=0, pivoting=True)
+    weights, ridge = _RESIDUAL_WEIGHT * eye_array(m), -_RIDGE * eye_array(n)
+    grid: Any = [[weights, matrix], [matrix.T, ridge]]
+    blocks: Any = [[csr_array(block) for block in row] for row in grid]
+    require_time(deadline)
+    factor = Factor(bmat(blocks, format="csr"), shift=0, pivoting=True, deadline=deadline)
     return lambda b: factor.apply(np.append(b, np.zeros(n)))[m:]

@@ -50,7 +50,7 @@ def refute(run: Run[Program], direction: FloatArray) -> bool:
         part = np.where((np.arange(kkt.size) < kkt.first_dual) == ray, direction, 0)
         lower, upper = program.box(ray=ray)
         box = lower / units, upper / units
-        if farkas.polish(matrix, q, box, program.signs(), part, check, run.poll):
+        if farkas.polish(matrix, q, box, program.signs(), part, check, run.limits.deadline):
             return True
     return False
 

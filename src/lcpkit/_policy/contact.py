@@ -7,6 +7,9 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+import numpy as np
+
+from lcpkit._base.limits import LimitReached, require_time
 from lcpkit._base.resources import machine_memory
 from lcpkit._base.settings import DEFAULT_TOL, Settings
 from lcpkit._forms.contact import Cone, Contacts
@@ -24,8 +27,11 @@ if TYPE_CHECKING:
 METHODS: dict[str, tuple[str, ...]] = dict.fromkeys((*kernel.METHODS, "lcp"), ())
 _FEW_ROWS = 60  # up to here, pivoting from a cold start takes about a millisecond
 _SWEEPS = 16
-_SECONDS_PER_ENTRY = 1e-7  # to form and scale a lifted matrix, during which no clock is read
+# To form and scale a lifted matrix, which reads the clock too seldom for a real-time limit.
+_LIFT_SECONDS, _SECONDS_PER_ENTRY = 1e-3, 1e-7
 _NO_TIME = "The LCP of this friction law would not fit into the time left; raise time_limit."
+_NO_ROOM = "The LCP of this friction law would not fit into memory."
+_UNREAD = "The time ran out while the mass was factorised, so z is zero; raise time_limit."
 _NO_SOLUTION = "The LCP of this friction law has no solution."
 
 
@@ -67,11 +73,20 @@ class ContactPolicy:
         settings = replace(self.settings, deadline=deadline)
         unknowns = self.cone + 1 if isinstance(self.cone, int) else 2 * self.dimension - 1
         entries = contacts.matrix.size * (unknowns / self.dimension) ** 2
-        if _SECONDS_PER_ENTRY * entries > settings.seconds_left():
-            late = result._replace(status=Status.LIMIT, message=_NO_TIME)
-            return result if result.success else late
-        pivoted = self._pivot(contacts, settings)
+        try:
+            require_time(deadline - _LIFT_SECONDS - _SECONDS_PER_ENTRY * entries)
+            pivoted = self._pivot(contacts, settings)
+        except (LimitReached, MemoryError) as limit:
+            message = _NO_TIME if isinstance(limit, LimitReached) else _NO_ROOM
+            return (
+                result if result.success else result._replace(status=Status.LIMIT, message=message)
+            )
         return _better(pivoted, lambda: result)
+
+    def untouched(self, contacts: Contacts) -> ContactSolution:
+        """No impulses, for a step whose time ran out while its mass was factorised."""
+        result = self.engine.measure(contacts, np.zeros(len(contacts.q)))
+        return result._replace(status=Status.LIMIT, message=_UNREAD, residual=math.inf)
 
     def wants_lcp(self, result: ContactSolution) -> bool:
         if not self.has_lcp:
@@ -82,7 +97,7 @@ class ContactPolicy:
     def _pivot(self, contacts: Contacts, settings: Settings) -> ContactSolution:
         from lcpkit._forms.friction import lift_contacts
 
-        lifted, to_z = lift_contacts(contacts, self.cone, self.dimension)
+        lifted, to_z = lift_contacts(contacts, self.cone, self.dimension, settings.deadline)
         found = _solve_lifted(lifted, replace(settings, tol=min(settings.tol, DEFAULT_TOL)))
         result = self.engine.measure(contacts, to_z @ found.z, confine=True)
         if not (result.success or found.success):
@@ -111,7 +126,7 @@ def _solve_lifted(lifted: System, settings: Settings) -> Solution:
 
 def solve_indexed(run: Run[IndexedFriction]) -> bool:
     """ODE's form, through its exact LCP."""
-    lifted, to_z = run.problem.lift()
+    lifted, to_z = run.problem.lift(run.limits.deadline)
     found = _solve_lifted(lifted, run.remaining())
     run.method, run.iterations = found.method, found.iterations
     speeds = found.z[lifted.size - len(run.problem.rows) :]

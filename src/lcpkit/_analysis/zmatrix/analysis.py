@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from dataclasses import replace
 from functools import partial
@@ -17,11 +18,13 @@ from lcpkit._analysis.zmatrix.report import ZReport
 from lcpkit._analysis.zmatrix.tight import tight_rows
 from lcpkit._base.input import as_bounds, as_square, as_vector
 from lcpkit._base.labels import Axis
+from lcpkit._base.limits import GRACE, LimitReached
 from lcpkit._base.precision import coarsest, precision_of
 from lcpkit._base.settings import DEFAULT_TOL, Settings, as_between, as_deadline
 from lcpkit._base.types import Data
 from lcpkit._forms.demands import require_z
 from lcpkit._forms.system import System
+from lcpkit._kernels.bindings.solution import Solution
 from lcpkit._kernels.common.status import Status
 from lcpkit._linalg.inertia.blocks import DEFINITE, INDEFINITE, SINGULAR, UNKNOWN, Blocks
 from lcpkit._linalg.inertia.graph import reached
@@ -50,8 +53,9 @@ def analyze_z(
         No entry off the diagonal may be positive.
     q : (n,) array_like, optional
     time_limit : float or None
-        The most seconds for what depends on q. The default limits only the search for a second
-        solution or a ray, which only a matrix outside K0 can need; all else takes polynomial time.
+        The most seconds; what is undecided by then is None. The default limits only the search for
+        a second solution or a ray, which only a matrix outside K0 can need; all else takes
+        polynomial time.
     tol : float
         As for `LCP.solve`; above its default, also the relative error of the data.
 
@@ -67,13 +71,19 @@ def analyze_z(
     ('boundary', array([1., 0.]), array([1., 1.]))
     """
     settings = Settings(tol=as_between(tol, "tol", 0, 1), deadline=as_deadline(time_limit))
+    if time_limit is _DEFAULT_LIMIT:
+        settings = replace(settings, deadline=math.inf)
     axis = Axis()
     M, q = axis.adopt_square(M, "M"), axis.align(q, "q")
     matrix = as_square(M, "M")
     n = matrix.shape[0]
     vector = None if q is None else as_vector(q, "q", n)
     require_z(matrix, "analyze_z")
-    blocks = _decided(Blocks(read(matrix, M, coarsest(precision_of(M), tol)), DEFAULT_STEPS))
+    try:
+        entries = read(matrix, M, coarsest(precision_of(M), tol), settings.deadline + GRACE)
+        blocks = _decided(Blocks(entries, DEFAULT_STEPS))
+    except LimitReached:
+        return ZReport(singular_blocks=None, k_part=None, rest=None, parity=None)
     in_rest = reached(blocks.entries, blocks.of_kind(INDEFINITE))
     is_singular = blocks.of_kind(SINGULAR) & ~in_rest
     singular = (blocks.members(k).tolist() for k in blocks.smallest_first(blocks.any(is_singular)))
@@ -87,9 +97,9 @@ def analyze_z(
         return report
     data = matrix, vector, *as_bounds(0, math.inf, n)
     system = System.from_caller(*data, source=(M, q, 0, math.inf)).known_to(tol)
-    if time_limit is _DEFAULT_LIMIT:
-        settings = replace(settings, deadline=math.inf)
-    report = _with_solutions(report, system, blocks, is_singular, settings)
+    report = replace(report, least=(least := solve_for_least(system, settings)))
+    with contextlib.suppress(LimitReached):
+        report = _with_solutions(report, system, least, blocks, is_singular, settings)
     if report.position is None or report.is_unique is not None:
         return report
     seconds = _DEFAULT_LIMIT if time_limit is _DEFAULT_LIMIT else settings.seconds_left()
@@ -122,18 +132,18 @@ def _parity(
 def _with_solutions(
     report: ZReport,
     system: System,
+    least: Solution,
     blocks: Blocks,
     is_singular: NDArray[np.bool_],
     settings: Settings,
 ) -> ZReport:
-    least = solve_for_least(system, settings)
     # A feasible problem has a solution, so a search that finds none shows that q is outside.
     if least.status in ("infeasible", "no_solution"):
-        return replace(report, least=least, position="outside", is_unique=False, has_ray=False)
+        return replace(report, position="outside", is_unique=False, has_ray=False)
     if not least.success or settings.seconds_left() <= 0:
-        return replace(report, least=least)
+        return report
     if not report.rest and not report.singular_blocks:
-        return replace(report, least=least, position="interior", is_unique=True, has_ray=False)
+        return replace(report, position="interior", is_unique=True, has_ray=False)
 
     # q can be lowered a little exactly when the rows with w = 0 form a K-matrix.
     is_tight = tight_rows(system, blocks, least.z)
@@ -142,7 +152,7 @@ def _with_solutions(
         return replace(report, least=least, position="outside", is_unique=False, has_ray=False)
     tight = _decided(Blocks(blocks.entries.principal(np.flatnonzero(is_tight)), DEFAULT_STEPS))
     is_inside = bool((tight.kinds == DEFINITE).all())
-    report = replace(report, least=least, position="interior" if is_inside else "boundary")
+    report = replace(report, position="interior" if is_inside else "boundary")
 
     starts = blocks.any(is_singular) & ~blocks.any(~is_tight)
     if starts.any():

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -39,9 +40,12 @@ def _compressed(matrix: Any) -> csc_array[np.float64]:
     return csc_array((values, (rows.astype(np.int32), cols.astype(np.int32))), shape=matrix.shape)
 
 
-def principal_solver(matrix: Any, indices: IndexArray) -> Callable[[FloatArray], FloatArray]:
+def principal_solver(
+    matrix: Any, indices: IndexArray, deadline: float
+) -> Callable[[FloatArray], FloatArray]:
     """Solves with a nonsingular principal submatrix, refined until each row is accurate."""
-    return Factor(matrix[indices][:, indices], shift=0).solve
+    require_time(deadline)
+    return Factor(matrix[indices][:, indices], shift=0, deadline=deadline).solve
 
 
 def least_element(
@@ -96,7 +100,10 @@ def least_element(
     run.offer(np.minimum(result.z, caps))
     run.give_up("The least element passes its cap by too little to be sure; try a larger tol.")
     capped = run.conclude()
-    y = _cap_certificate(system, result.z, caps)
+    try:
+        y = _cap_certificate(system, result.z, caps, settings.deadline)
+    except (LimitReached, MemoryError) as limit:
+        return capped._replace(status=Status.LIMIT, message=str(limit))
     if y is None:
         return capped
     return capped._replace(
@@ -133,14 +140,11 @@ def _sharpened(system: System, z: FloatArray, settings: Settings) -> FloatArray:
     precision = 0.0 if are_counts(entries, system.precision) else system.precision
     doubt, support = max(DOUBT, system.precision), np.flatnonzero(z)
 
-    def inverse(indices: IndexArray) -> Callable[[FloatArray], FloatArray]:
-        require_time(settings.deadline)
-        return Factor(matrix[indices][:, indices], shift=0, deadline=settings.deadline).solve
-
+    inverse = partial(principal_solver, matrix, deadline=settings.deadline)
     solve = inverse(support)
     spreads = solve(max(DOUBT, precision) * (magnitudes @ z)[support]) / z[support]
     if not ((spreads > 0) & (spreads < CLEARLY_K)).all():
-        basis = k_basis(read(matrix, precision=precision), z)
+        basis = k_basis(read(matrix, precision=precision, deadline=settings.deadline), z)
         support, solve = basis, solve if len(basis) == len(support) else inverse(basis)
     for step in range(_ROUNDS):
         last, z = z, spread(np.maximum(solve(-q[support]), 0), support, n)
@@ -164,7 +168,9 @@ def k_basis(entries: Triplets, z: FloatArray) -> IndexArray:
     return np.delete(support, [block[np.argmin(z[support[block]])] for block in members])
 
 
-def _cap_certificate(system: System, least: FloatArray, caps: FloatArray) -> FloatArray | None:
+def _cap_certificate(
+    system: System, least: FloatArray, caps: FloatArray, deadline: float
+) -> FloatArray | None:
     """Row j of the inverse of the active block gives y'w <= z[j] - least[j], for all z >= 0."""
     matrix: Any = system.matrix
     q = system.q
@@ -175,7 +181,9 @@ def _cap_certificate(system: System, least: FloatArray, caps: FloatArray) -> Flo
     # y is positive exactly on the indices that z[j] depends on, so the rest is left out.
     graph = _compressed(matrix[support][:, support])
     kept = np.sort(breadth_first_order(graph, worst, return_predecessors=False))
-    y[support[kept]] = np.maximum(principal_solver(matrix.T, support[kept])(unit[kept]), 0)
+    y[support[kept]] = np.maximum(
+        principal_solver(matrix.T, support[kept], deadline)(unit[kept]), 0
+    )
     y /= y.max()
     slope, size = matrix.T @ y, abs(matrix).T @ y
     one_cap = np.where(np.arange(len(q)) == support[worst], caps, math.inf)

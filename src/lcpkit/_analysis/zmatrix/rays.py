@@ -56,7 +56,7 @@ def solution_ray(
     direction = null_ray(blocks, label)
     if len(above):
         # Far enough along the ray, every z that depends on the block is positive.
-        z[above] = principal_solver(matrix, above)(-q)
+        z[above] = principal_solver(matrix, above, blocks.entries.deadline)(-q)
         short = above[(z[above] < 0) & (direction[above] > 0)]
         z = np.maximum(z + (-z[short] / direction[short]).max(initial=0) * direction, 0)
     return z, direction

@@ -10,6 +10,7 @@ import numpy as np
 
 from lcpkit._base.types import FloatArray
 from lcpkit._kernels.bindings.solution import Solution
+from lcpkit._kernels.common.status import TIME_LIMIT_MESSAGE
 
 _SHOWN = 6
 _POSITIONS = {
@@ -27,7 +28,8 @@ class ZReport:
     Attributes
     ----------
     singular_blocks : tuple of tuple of int
-        The irreducible singular K0 blocks outside `rest`.
+        The irreducible singular K0 blocks outside `rest`. This and all other fields are None if
+        the time ran out before M was partitioned.
     k_part : tuple of int
         The other indices outside `rest`; their submatrix is in K.
     rest : tuple of int
@@ -48,9 +50,9 @@ class ZReport:
         ``ray_origin + t * ray`` is a solution for every t >= 0.
     """
 
-    singular_blocks: tuple[tuple[int, ...], ...]
-    k_part: tuple[int, ...]
-    rest: tuple[int, ...]
+    singular_blocks: tuple[tuple[int, ...], ...] | None
+    k_part: tuple[int, ...] | None
+    rest: tuple[int, ...] | None
     parity: Literal["odd", "even"] | None
     position: Literal["interior", "boundary", "outside"] | None = None
     least: Solution | None = None
@@ -65,6 +67,8 @@ class ZReport:
         return repr(self)
 
     def __repr__(self) -> str:
+        if self.singular_blocks is None or self.k_part is None or self.rest is None:
+            return f"Z-matrix, undecided. {TIME_LIMIT_MESSAGE}"
         n = len(self.k_part) + len(self.rest) + sum(map(len, self.singular_blocks))
         kind = "not in K0" if self.rest else "in K0, singular" if self.singular_blocks else "in K"
         blocks = [f"{{{_listed(block)}}}" for block in self.singular_blocks]

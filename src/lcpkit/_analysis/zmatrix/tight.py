@@ -74,7 +74,9 @@ def _is_k(entries: Triplets, indices: IndexArray) -> bool:
 def _slacks(entries: Triplets, system: System, basis: IndexArray) -> tuple[FloatArray, FloatArray]:
     """The w of a basis in K, and its doubt: a row outside collects that of the rows within."""
     matrix, n = entries.sparse(entries.values), entries.size
-    solve = principal_solver(matrix.toarray() if is_dense(entries) else matrix, basis)
+    solve = principal_solver(
+        matrix.toarray() if is_dense(entries) else matrix, basis, entries.deadline
+    )
     q = np.ldexp(system.q, -np.frexp(abs(system.q).max())[1])
     doubts = max(DOUBT, system.precision) * abs(q)
     if entries.is_exact:

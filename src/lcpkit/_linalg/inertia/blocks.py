@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lcpkit._base.limits import require_time
 from lcpkit._base.types import FloatArray
 from lcpkit._linalg.inertia.factor import DiagonalPivots, is_dense, margin
 from lcpkit._linalg.inertia.graph import Partition, components, front_width
@@ -103,6 +104,7 @@ class Blocks(Partition):
         for _round in range(8):
             with np.errstate(all="ignore"):
                 for _sweep in range(25):
+                    require_time(matrix.deadline)
                     x = 0.25 * x + jacobi @ x
                 x /= np.bincount(self.labels, x)[self.labels]
                 sums, errors = matrix.times(x)

@@ -13,14 +13,17 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from lcpkit._base.constants import EPS
+from lcpkit._base.limits import require_time
 from lcpkit._base.resources import machine_memory
 from lcpkit._base.types import FloatArray, IndexArray
-from lcpkit._kernels.linalg.multifrontal import SparseFactorisation
 from lcpkit._linalg.arrays import Sparse, as_csr
+from lcpkit._linalg.factor import compute, plan
 from lcpkit._linalg.inertia.membership import BudgetExceeded
 from lcpkit._linalg.inertia.triplets import Triplets
+from lcpkit._linalg.strips import strips
 
 _PANEL = 32
+_WIDEST = 768  # pivots at once, whose triangular solves nothing can stop
 _LEFT_OUT = 1e305  # stands in for a pivot that is not positive
 
 
@@ -51,7 +54,7 @@ def margin(entries: Triplets, symmetric: bool, width: int) -> FloatArray:
     return np.asarray(least + np.minimum(doubts, 0.25))
 
 
-def _eliminate(a: FloatArray) -> None:
+def _eliminate(a: FloatArray, deadline: float) -> None:
     """LU in place. A pivot that is not positive becomes infinite, which leaves its index out."""
     n = len(a)
     if n <= _PANEL:
@@ -61,13 +64,16 @@ def _eliminate(a: FloatArray) -> None:
             a[k + 1 :, k] /= a[k, k]
             a[k + 1 :, k + 1 :] -= a[k + 1 :, k, None] * a[k, k + 1 :]
         return
-    half = n // 2
+    require_time(deadline)
+    half = min(n // 2, _WIDEST)
     top, right, left = a[:half, :half], a[:half, half:], a[half:, :half]
-    _eliminate(top)
+    _eliminate(top, deadline)
     right[:] = solve_triangular(top, right, lower=True, unit_diagonal=True, check_finite=False)
     left[:] = solve_triangular(top, left.T, trans="T", check_finite=False).T
-    a[half:, half:] -= left @ right
-    _eliminate(a[half:, half:])
+    rest = a[half:, half:]
+    for rows in strips(len(rest), right.size, deadline):
+        rest[rows] -= left[rows] @ right
+    _eliminate(rest, deadline)
 
 
 class DiagonalPivots:
@@ -83,21 +89,24 @@ class DiagonalPivots:
             values = entries.values / self._units[entries.rows] / self._units[entries.cols]
             values = np.clip(values, -1e300, 1e300)
             if is_dense(entries):
-                self._dense = entries.dense(values) + np.diag(shift)
-                _eliminate(self._dense)
+                self._dense = entries.dense(values)
+                self._dense[np.diag_indices(entries.size)] += shift
+                _eliminate(self._dense, entries.deadline)
                 self.order: IndexArray = np.arange(entries.size)
                 self.positive = self._dense.diagonal() < np.inf
             else:
-                self._factor_sparse(as_csr(entries.sparse(values)), shift, reorder)
+                self._factor_sparse(
+                    as_csr(entries.sparse(values)), shift, reorder, entries.deadline
+                )
 
-    def _factor_sparse(self, a: Sparse, shift: FloatArray, reorder: bool) -> None:
-        kernel = SparseFactorisation(a.indptr, a.indices, ordering=None if reorder else "natural")
+    def _factor_sparse(self, a: Sparse, shift: FloatArray, reorder: bool, deadline: float) -> None:
+        kernel = plan(a, deadline=deadline, weights=None, ordering=None if reorder else "natural")
         kernel.replacement = _LEFT_OUT
         try:
             kernel.reserve(machine_memory())
         except MemoryError:
             raise BudgetExceeded from None
-        if not kernel.compute(a.data, np.ascontiguousarray(shift, dtype=np.float64)):
+        if not compute(kernel, a.data, np.ascontiguousarray(shift, dtype=np.float64), deadline):
             raise BudgetExceeded
         self._sparse, self.order = kernel, kernel.permutation().astype(np.intp)
         self.positive = kernel.pivots() < _LEFT_OUT / 2

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csgraph, csr_array
 
+from lcpkit._base.limits import require_time
 from lcpkit._base.types import IndexArray
 from lcpkit._linalg.inertia.triplets import Triplets
 
@@ -44,9 +45,11 @@ def front_width(entries: Triplets) -> int:
     n = entries.size
     ends = np.append(entries.rows, entries.cols), np.append(entries.cols, entries.rows)
     graph = _graph(n, *ends)
+    require_time(entries.deadline)
     place = np.argsort(csgraph.reverse_cuthill_mckee(graph, symmetric_mode=True))
     enters = place.copy()
     np.minimum.at(enters, ends[0], place[ends[1]])
+    require_time(entries.deadline)
     front = np.cumsum(np.bincount(enters, minlength=n) - 1).max()
     trees = csgraph.connected_components(graph, directed=False)[0]
     cycles = (graph.nnz - entries.on_diagonal.sum()) // 2 - n + trees
@@ -60,7 +63,10 @@ class Partition:
         self.entries, self.labels = entries, labels
         self.sizes = np.bincount(labels)
         self.count = len(self.sizes)
-        self.inner = entries.where(labels[entries.rows] == labels[entries.cols])
+        is_whole = self.count == 1
+        self.inner = (
+            entries if is_whole else entries.where(labels[entries.rows] == labels[entries.cols])
+        )
 
     def any(self, marked: NDArray[np.bool_] | IndexArray) -> NDArray[np.bool_]:
         """For each block, whether it holds one of the marked indices."""
@@ -101,5 +107,6 @@ def components(entries: Triplets, *, strong: bool = True) -> IndexArray:
     if len(entries.rows) - entries.on_diagonal.sum() == n * (n - 1):
         return np.zeros(n, dtype=np.intp)
     graph = _graph(n, entries.rows, entries.cols)
+    require_time(entries.deadline)
     labels = csgraph.connected_components(graph, connection="strong" if strong else "weak")[1]
     return labels.astype(np.intp)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lcpkit._base.limits import require_time
 from lcpkit._linalg.inertia.graph import shortest_cycle
 from lcpkit._linalg.inertia.membership import StepBudget
 from lcpkit._linalg.inertia.triplets import Triplets
@@ -34,6 +35,8 @@ def eliminate_integers(block: Triplets, budget: StepBudget) -> Elimination:
         block.rows.tolist(), block.cols.tolist(), block.integers.tolist(), strict=True
     ):
         rows[i][j] = entry
+        if i == j:
+            require_time(block.deadline)
         holders[j].add(i)
     queue = sorted((len(row), i) for i, row in enumerate(rows))
     pivots: list[int] = []
@@ -52,6 +55,7 @@ def eliminate_integers(block: Triplets, budget: StepBudget) -> Elimination:
         pivots.append(k)
         for i in sorted(holders[k]):
             if factor := rows[i].pop(k, 0):
+                require_time(block.deadline)
                 budget.spend((len(rows[i]) + len(top) + 5) * (20 + pivot.bit_length() // 8))
                 rows[i] = _combination(pivot, rows[i], factor, top)
                 if rows[i].get(i, 0) < 0:

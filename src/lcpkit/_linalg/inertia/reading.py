@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import numbers
+from dataclasses import replace
 from decimal import Decimal
 from typing import Any
 
@@ -11,6 +13,7 @@ from numpy.typing import NDArray
 
 from lcpkit._base.constants import EPS
 from lcpkit._base.input import is_sparse
+from lcpkit._base.limits import require_time
 from lcpkit._base.types import Data, FloatArray, Matrix
 from lcpkit._linalg.inertia.triplets import Triplets, grouped
 from lcpkit._linalg.integer.integers import over_common_denominator
@@ -19,28 +22,41 @@ from lcpkit._linalg.integer.integers import over_common_denominator
 _INTEGER_BITS = 50
 _FRACTION_BITS = 36
 _DECIMALS = 15
+_SAMPLE = 64
 
 
-def read(matrix: Matrix, source: Data = None, precision: float = 0.0) -> Triplets:
+def read(
+    matrix: Matrix, source: Data = None, precision: float = 0.0, deadline: float = math.inf
+) -> Triplets:
     """The entries of a validated matrix; `source` is the same one as the caller gave it.
 
     Of data that is known to a coarser `precision` than a double's, only counts are exact.
     """
+    return replace(_read(matrix, source, precision, deadline), deadline=deadline)
+
+
+def _read(matrix: Matrix, source: Data, precision: float, deadline: float) -> Triplets:
     shape = matrix.shape[0], matrix.shape[1]
     if isinstance(matrix, np.ndarray):
-        rows, cols = np.nonzero(matrix)
-        values = matrix[rows, cols]
+        kept = matrix != 0
+        rows, cols = np.nonzero(kept)
+        require_time(deadline)
+        values = matrix[kept]
     else:
         triplets = matrix.tocoo()
         kept = triplets.data != 0
         rows, cols = triplets.row[kept].astype(np.intp), triplets.col[kept].astype(np.intp)
         values = triplets.data[kept]
+    require_time(deadline)
     if precision and not are_counts(values, precision):
         return Triplets.rounded(shape, rows, cols, values, precision)
     is_long = abs(values).max(initial=0) >= 2.0**_INTEGER_BITS
     if source is not None and (literal := _literal(source, shape, is_long)) is not None:
         return literal
-    integers = recognised_integers(values)
+    # A few entries usually show that the data is rounded.
+    is_rounded = len(values) > _SAMPLE and recognised_integers(values[:_SAMPLE]) is None
+    integers = None if is_rounded else recognised_integers(values)
+    require_time(deadline)
     if integers is None:
         return Triplets.rounded(shape, rows, cols, values)
     return Triplets.exact(shape, rows, cols, integers)
@@ -84,7 +100,7 @@ def recognised_integers(values: FloatArray) -> NDArray[Any] | None:
     for decimals in range(1, _DECIMALS + 1):
         if largest * 10**decimals >= 2.0**_FRACTION_BITS:
             break
-        if all(_are_nearly_whole(part * 10**decimals) for part in (values[:64], values)):
+        if all(_are_nearly_whole(part * 10**decimals) for part in (values[:_SAMPLE], values)):
             return np.asarray(np.rint(values * 10**decimals), dtype=np.int64)
     fractions, powers = np.frexp(values)
     mantissas = np.ldexp(fractions, _FRACTION_BITS)

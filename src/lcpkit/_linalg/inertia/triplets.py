@@ -6,7 +6,7 @@ No class depends on a positive factor common to all entries, so that factor is n
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from lcpkit._base.constants import DOUBT, EPS
+from lcpkit._base.limits import require_time
 from lcpkit._base.types import FloatArray, IndexArray
 
 _SHORT_BITS = 36  # sums of integers this short cannot overflow an int64
@@ -24,7 +25,10 @@ _MOST_BITS = 500  # the square of such a float does not overflow
 
 @dataclass(frozen=True, eq=False)
 class Triplets:
-    """`values` are within `doubts` of the truth; `integers` are the truth, where it is known."""
+    """`values` are within `doubts` of the truth; `integers` are the truth, where it is known.
+
+    All work on these entries, or on any that are derived from them, stops at the `deadline`.
+    """
 
     shape: tuple[int, int]
     rows: IndexArray
@@ -32,6 +36,10 @@ class Triplets:
     values: FloatArray
     doubts: FloatArray
     integers: NDArray[Any] | None = None
+    deadline: float = math.inf
+
+    def __post_init__(self) -> None:
+        require_time(self.deadline)
 
     @classmethod
     def rounded(
@@ -95,32 +103,40 @@ class Triplets:
     @property
     def transposed(self) -> Triplets:
         shape = self.shape[1], self.shape[0]
-        return Triplets(shape, self.cols, self.rows, self.values, self.doubts, self.integers)
+        return Triplets(
+            shape, self.cols, self.rows, self.values, self.doubts, self.integers, self.deadline
+        )
 
     def moved(self, kept: Any, shape: tuple[int, int], rows: Any, cols: Any) -> Triplets:
         """The entries that `kept` selects, at new places."""
         integers = None if self.integers is None else self.integers[kept]
-        return Triplets(shape, rows, cols, self.values[kept], self.doubts[kept], integers)
+        require_time(self.deadline)
+        values, doubts = self.values[kept], self.doubts[kept]
+        return Triplets(shape, rows, cols, values, doubts, integers, self.deadline)
 
     def where(self, kept: NDArray[np.bool_]) -> Triplets:
+        if kept.all():
+            return self
         return self.moved(kept, self.shape, self.rows[kept], self.cols[kept])
 
     def submatrix(self, rows: IndexArray, cols: IndexArray) -> Triplets:
         new_rows = _places(rows, self.shape[0])[self.rows]
+        require_time(self.deadline)
         new_cols = _places(cols, self.shape[1])[self.cols]
         kept = (new_rows >= 0) & (new_cols >= 0)
         return self.moved(kept, (len(rows), len(cols)), new_rows[kept], new_cols[kept])
 
     def principal(self, indices: IndexArray) -> Triplets:
-        return self.submatrix(indices, indices)
+        is_all = len(indices) == self.size and (np.diff(indices) > 0).all()
+        return self if is_all else self.submatrix(indices, indices)
 
     def negated(self, which: Any = True) -> Triplets:
         """The matrix with the signs of some entries, or of all, changed."""
+        if not np.any(which):
+            return self
         signs = np.where(which, -1, 1)
         integers = None if self.integers is None else self.integers * signs
-        return Triplets(
-            self.shape, self.rows, self.cols, self.values * signs, self.doubts, integers
-        )
+        return replace(self, values=self.values * signs, integers=integers)
 
     def comparison(self) -> Triplets:
         """The Z-matrix with the same magnitudes and no negative diagonal entry."""
@@ -146,6 +162,7 @@ class Triplets:
 
     def row_sums(self, terms: FloatArray) -> FloatArray:
         """Add up one number for each entry, row by row."""
+        require_time(self.deadline)
         return np.bincount(self.rows, terms, self.shape[0]).astype(float)
 
     def times(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -157,11 +174,13 @@ class Triplets:
 
     def dense(self, data: NDArray[Any]) -> NDArray[Any]:
         """An array that holds one of `data` at the place of each entry."""
+        require_time(self.deadline)
         array = np.zeros(self.shape, dtype=data.dtype)
         array[self.rows, self.cols] = data
         return array
 
     def sparse(self, data: FloatArray) -> csr_array[np.float64]:
+        require_time(self.deadline)
         places = self.rows.astype(np.int32), self.cols.astype(np.int32)
         return csr_array((data, places), shape=self.shape)
 

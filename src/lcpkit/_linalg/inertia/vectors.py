@@ -6,6 +6,7 @@ The block is irreducible, and either symmetric or a Z-matrix.
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -122,7 +123,7 @@ def null_direction(matrix: Triplets, symmetric: bool) -> FloatArray:
     sums, errors = matrix.times(np.ones(n))
     if (abs(sums) <= errors).all():
         return np.ones(n)
-    rounded = Triplets(matrix.shape, matrix.rows, matrix.cols, matrix.values, matrix.doubts)
+    rounded = replace(matrix, integers=None)
     factor = DiagonalPivots(rounded, 4 * _margin(rounded, symmetric))
     weights = np.where(matrix.diagonal > 0, matrix.diagonal, 1.0)
     x = np.random.default_rng(0).uniform(1, 2, n) / np.sqrt(weights)

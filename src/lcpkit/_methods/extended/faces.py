@@ -47,12 +47,12 @@ def face_at(
     return held, violation
 
 
-def _fit(system: ExtendedSystem, held: NDArray[np.bool_], normal: NormalEquations | None) -> _Map:
+def _fit(run: Run[ExtendedSystem], held: NDArray[np.bool_], normal: NormalEquations | None) -> _Map:
     """A map from the errors of all rows, zero unless they are `held`, to a least-squares step."""
-    rows = system.scaled.rows
+    system, rows = run.problem, run.problem.scaled.rows
     if normal and system.size <= 4 * np.count_nonzero(held) and (solve := normal.solver(held)):
         return lambda errors: solve(errors @ rows)
-    step = least_squares(rows[held])
+    step = least_squares(rows[held], run.limits.deadline)
     return lambda errors: step(errors[held])
 
 
@@ -82,14 +82,14 @@ def pivot(run: Run[ExtendedSystem], x: FloatArray, *, patience: int = 3) -> None
     system, rows = run.problem, run.problem.scaled.rows
     # The normal equations miss singular values below 1e-6, which is for `polish` to make up.
     is_worth_it = isinstance(rows, np.ndarray) and system.size >= _GRAM_FROM
-    normal = NormalEquations(rows, system.lone) if is_worth_it else None
+    normal = NormalEquations(rows, system.lone, run.limits.deadline) if is_worth_it else None
     both = False  # exchanges need one row of each pair; a degenerate solution may need two
     held, least = face_at(system, system.scaled.at(x), both=both)
     first, failures = least, 0
     for _ in range(_MOST_STEPS):
         if run.finished:
             break
-        x, previous = _move(system, held, x, _fit(system, held, normal), precise=False), held
+        x, previous = _move(system, held, x, _fit(run, held, normal), precise=False), held
         run.iterations += 1
         values = system.scaled.at(x)
         held, violation = face_at(system, values, both=both)
@@ -114,7 +114,7 @@ def polish(run: Run[ExtendedSystem], x: FloatArray) -> bool:
         if run.limits.seconds_left() <= 0:
             break
         held = face_at(system, system.scaled.at(x))[0]
-        x = _move(system, held, x, _fit(system, held, None), precise=True)
+        x = _move(system, held, x, _fit(run, held, None), precise=True)
         if run.offer(system.to_z(x)):
             break
     return run.solved
@@ -129,4 +129,6 @@ def offer_proof(run: Run[ExtendedSystem], y: FloatArray) -> bool:
     def check(y: FloatArray) -> bool:
         return run.refute(farkas.normalised(y * scaled.row_scales))
 
-    return farkas.polish(scaled.rows, scaled.constants, (-free, free), signs, y, check, run.poll)
+    return farkas.polish(
+        scaled.rows, scaled.constants, (-free, free), signs, y, check, run.limits.deadline
+    )

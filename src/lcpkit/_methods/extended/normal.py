@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from lcpkit._base.constants import GRAM_SHIFT
 from lcpkit._base.types import FloatArray
+from lcpkit._linalg.strips import cholesky, strips
 
 
 class NormalEquations:
@@ -17,7 +18,8 @@ class NormalEquations:
     Rows with one entry, such as bounds, are `lone`, and stay out of the products.
     """
 
-    def __init__(self, rows: FloatArray, lone: NDArray[np.intp]) -> None:
+    def __init__(self, rows: FloatArray, lone: NDArray[np.intp], deadline: float) -> None:
+        self._deadline = deadline
         self._rows, self._is_full, self._bounds = rows, lone < 0, np.flatnonzero(lone >= 0)
         self._places = lone[self._bounds]
         self._squares = rows[self._bounds, self._places] ** 2
@@ -27,13 +29,14 @@ class NormalEquations:
     def _add(self, sign: float, chosen: NDArray[np.bool_]) -> None:
         from scipy.linalg.blas import dsyrk
 
-        if len(block := self._rows[chosen]):
+        indices = np.flatnonzero(chosen)
+        for part in strips(len(indices), self._gram.size / 2, self._deadline):
+            block = self._rows[indices[part]]
             self._gram = dsyrk(sign, block.T, beta=1, c=self._gram, lower=True, overwrite_c=True)
 
     def solver(self, held: NDArray[np.bool_]) -> Callable[[FloatArray], FloatArray] | None:
         """Solve with rows[held].T @ rows[held]; None if rounding has made that indefinite."""
         from scipy.linalg.blas import dtrsv
-        from scipy.linalg.lapack import dpotrf
 
         full, summed = held & self._is_full, self._summed
         if np.count_nonzero(full ^ summed) > np.count_nonzero(full):
@@ -46,7 +49,6 @@ class NormalEquations:
         bounds = np.bincount(self._places, self._squares * held[self._bounds], len(shift))
         gram = self._gram.copy(order="F")
         gram.ravel(order="K")[:: len(gram) + 1] += shift + (1 + GRAM_SHIFT) * bounds
-        factor, failed = dpotrf(gram, lower=True, overwrite_a=True, clean=False)
-        if failed:
+        if (factor := cholesky(gram, self._deadline)) is None:
             return None
         return lambda b: dtrsv(factor, dtrsv(factor, b, lower=1), lower=1, trans=1)

@@ -21,4 +21,4 @@ def certify(run: Run[ScaledProblem], rough: FloatArray) -> bool:
     """Whether these multipliers, polished if need be, are a Farkas vector; the run keeps it."""
     problem = run.problem
     matrix, box = problem.operator.matrix, (problem.lower, problem.upper)
-    return polish(matrix, problem.q, box, signs(problem), rough, run.refute, run.poll)
+    return polish(matrix, problem.q, box, signs(problem), rough, run.refute, run.limits.deadline)

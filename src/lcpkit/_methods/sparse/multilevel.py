@@ -61,13 +61,15 @@ def _base(problem: ScaledProblem) -> FloatArray:
     return np.zeros(problem.size)
 
 
-def _coarser(problem: ScaledProblem, column_scale: FloatArray | None) -> _Level | None:
+def _coarser(
+    problem: ScaledProblem, column_scale: FloatArray | None, deadline: float
+) -> _Level | None:
     actions = _actions(problem)
     typical = as_csr(sum((matrix for matrix, _ in actions[1:]), actions[0][0]))
     smooth = (
         None if column_scale is None else multigrid.smooth_vector(problem.operator, column_scale)
     )
-    coarsening = multigrid.coarsen(typical, smooth)
+    coarsening = multigrid.coarsen(typical, smooth, deadline)
     if coarsening is None:
         return None
     prolongation, kept = coarsening
@@ -111,7 +113,9 @@ def coarse_start(run: Run[ScaledProblem], column_scale: FloatArray) -> FloatArra
         return None
     levels: list[_Level] = []
     while level := _coarser(
-        levels[-1].problem if levels else problem, None if levels else column_scale
+        levels[-1].problem if levels else problem,
+        None if levels else column_scale,
+        run.settings.deadline,
     ):
         levels.append(level)
         require_time(run.settings.deadline)

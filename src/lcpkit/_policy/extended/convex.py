@@ -30,11 +30,11 @@ from lcpkit._linalg.storage import (
     count_nonzeros,
     diagonal,
     may_have_noise,
-    product,
     rescale,
     significant_svd,
     without_noise,
 )
+from lcpkit._linalg.strips import product
 from lcpkit._methods.extended import faces
 from lcpkit._policy import program as program_policy
 
@@ -74,6 +74,7 @@ def convex_gap(system: ExtendedSystem, deadline: float) -> Gap | None:
         half = product(g_size.T, f_size, deadline)
         return half + half.T
 
+    require_time(deadline)
     hessian = half + half.T
     if not isinstance(hessian, np.ndarray) or may_have_noise(hessian, sizes):
         hessian = without_noise(hessian, entry_sizes())
@@ -85,7 +86,7 @@ def convex_gap(system: ExtendedSystem, deadline: float) -> Gap | None:
     if system.signed == len(constants) or too_large:
         return None
     require_time(deadline)
-    left, values, right = significant_svd(rows[system.signed :])
+    left, values, right = significant_svd(rows[system.signed :], deadline)
     origin = -(constants[system.signed :] @ left) / values @ right
     along = without_noise(np.eye(system.size) - product(right.T, right, deadline), system.size)
     hessian, size = as_dense(hessian, "N'M"), entry_sizes()

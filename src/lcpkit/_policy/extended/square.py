@@ -11,6 +11,7 @@ from lcpkit._base.types import FloatArray
 from lcpkit._forms.extended import ExtendedSystem
 from lcpkit._forms.run import Run
 from lcpkit._forms.system import System
+from lcpkit._linalg import strips
 from lcpkit._linalg.storage import count_nonzeros, rescale, without_noise
 from lcpkit._methods.extended import faces
 from lcpkit._policy import dispatch
@@ -21,13 +22,14 @@ def solve_as_lcp(run: Run[ExtendedSystem]) -> None:
     system = run.problem
     if run.finished or system.pairs + len(system.constants) - system.signed != system.size:
         return
-    m, scaled = system.pairs, system.scaled
+    m, scaled, deadline = system.pairs, system.scaled, run.limits.deadline
     if (bounded := _bounded(system)) is not None:
         z = _solve(run, bounded)
         x = None if z is None else z / scaled.column_scales
-    elif (inverse := _inverse(system)) is not None:
+    elif (inverse := _inverse(system, deadline)) is not None:
         (basis, origin), g = inverse, scaled.rows[m : 2 * m]
-        matrix = without_noise(g @ basis, abs(g) @ abs(basis))
+        sizes = strips.product(abs(g), abs(basis), deadline)
+        matrix = without_noise(strips.product(g, basis, deadline), sizes)
         lcp = System(matrix, scaled.at(origin)[m : 2 * m], np.zeros(m), np.full(m, np.inf))
         f = _solve(run, lcp)
         x = None if f is None else basis @ f + origin
@@ -65,16 +67,13 @@ def _bounded(system: ExtendedSystem) -> System | None:
     return None
 
 
-def _inverse(system: ExtendedSystem) -> tuple[FloatArray, FloatArray] | None:
+def _inverse(system: ExtendedSystem, deadline: float) -> tuple[FloatArray, FloatArray] | None:
     """x as basis @ F + origin, if F and the equalities determine it and the rows are dense."""
     m, (rows, constants, _, _) = system.pairs, system.scaled
     if not isinstance(rows, np.ndarray):
         return None
     given = np.r_[:m, system.signed : len(rows)]
-    try:
-        inverse = np.linalg.inv(rows[given])
-    except np.linalg.LinAlgError:
-        return None
-    if not abs(inverse).max(initial=0) < USELESS_INVERSE:
+    inverse = strips.inverse(rows[given], deadline)
+    if inverse is None or not abs(inverse).max(initial=0) < USELESS_INVERSE:
         return None
     return inverse[:, :m], -inverse @ constants[given]
