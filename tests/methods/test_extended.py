@@ -388,7 +388,7 @@ def test_bad_keywords_are_named(keywords, message):
 def test_normal_equations_follow_the_rows_that_come_and_go():
     rng = np.random.default_rng(0)
     rows = np.vstack([rng.standard_normal((60, 8)), 3 * np.eye(8)])
-    normal = NormalEquations(rows, np.append(np.full(60, -1), np.arange(8)))
+    normal = NormalEquations(rows, np.append(np.full(60, -1), np.arange(8)), np.inf)
     held = rng.random(68) < 0.5
     for share in 0, 0.1, 0.1, 1, 0.3:
         held, b = held ^ (rng.random(68) < share), rng.standard_normal(68)
