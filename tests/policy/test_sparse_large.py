@@ -4,7 +4,8 @@ import _thread
 import sys
 import threading
 import tracemalloc
-from functools import reduce
+from functools import partial, reduce
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -15,8 +16,12 @@ from sparse_problems import pose
 import checker
 import lcpkit
 from benchmarks import families, sparse_families
+from lcpkit._base.settings import Settings
+from lcpkit._forms.run import Run
 from lcpkit._linalg import factor
-from lcpkit._methods.sparse import equations, interior
+from lcpkit._linalg.structure import Structure
+from lcpkit._methods.sparse import equations, interior, multilevel
+from lcpkit._methods.sparse.problem import ScaledProblem
 
 SIDE = 46  # just over the 2,000 unknowns that `auto` would make dense as a last resort
 METHODS = ["auto", "multilevel", "block_pivot", "chandrasekaran", "gauss_seidel", "interior_point"]
@@ -76,6 +81,18 @@ def test_coarse_starts_keep_the_iterations_few(family):
     checker.assert_result(M, q, result, **form)
     assert result.method == "multilevel"
     assert result.iterations <= 10
+
+
+def test_a_coarse_vertical_problem_does_not_depend_on_the_default_integer(monkeypatch):
+    """That of NumPy 1.26 on Windows has 32 bits."""
+    pytest.importorskip("pyamg")
+    M, q, form = problems.uncertain_diffusion(SIDE)
+    structure = Structure(M, np.append(0, np.cumsum(form["blocks"], dtype=np.intp)))
+    problem = ScaledProblem(structure, q, np.zeros(M.shape[1]), np.full(M.shape[1], np.inf))
+    narrow = SimpleNamespace(**vars(np) | {"arange": partial(np.arange, dtype=np.int32)})
+    monkeypatch.setattr(multilevel, "np", narrow)
+    start = multilevel.coarse_start(Run(problem, Settings()), structure.column_scale)
+    assert start.shape == (M.shape[1],)
 
 
 def test_without_pyamg_the_extra_is_named(monkeypatch):

@@ -50,7 +50,9 @@ def _interleave(matrices: list[Sparse], offsets: list[FloatArray]) -> tuple[Oper
     count, n = len(matrices), len(offsets[0])
     order = np.arange(count * n).reshape(count, n).T.ravel()
     stacked = csr_array(vstack(matrices, format="csr"))
-    return Operator(stacked[order], count * np.arange(n + 1)), np.concatenate(offsets)[order]
+    return Operator(stacked[order], count * np.arange(n + 1, dtype=np.intp)), np.concatenate(
+        offsets
+    )[order]
 
 
 def _base(problem: ScaledProblem) -> FloatArray:
