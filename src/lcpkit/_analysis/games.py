@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lcpkit._analysis.solve_all import Enumeration
+from lcpkit._analysis.solve_all import EnumerationRequest
 from lcpkit._base.constants import AMPLIFIED, DOUBT
 from lcpkit._base.input import as_fractions
 from lcpkit._base.limits import Poll
@@ -47,7 +47,7 @@ _HEAD_START = 2e-3  # seconds, likewise; enough for polytopes with a few dozen v
 
 
 def equilibria(
-    A: NDArray[Any], B: NDArray[Any], precision: float, asked: Enumeration
+    A: NDArray[Any], B: NDArray[Any], precision: float, asked: EnumerationRequest
 ) -> SolutionSet:
     """The solutions (x, y, u, v), for payoffs in floats or, if exact, any numbers."""
     size, poll = sum(A.shape) + 2, asked.limits.poll
@@ -82,7 +82,7 @@ def _search(
     A: NDArray[Any],
     B: NDArray[Any],
     precision: float,
-    asked: Enumeration,
+    asked: EnumerationRequest,
     *,
     literally: bool = False,
 ) -> SolutionSet:

@@ -63,7 +63,7 @@ _MESSAGES: dict[type[Exception] | None, str] = {
 
 
 @dataclass(frozen=True)
-class Enumeration:
+class EnumerationRequest:
     """What the caller has asked of a search for all solutions."""
 
     exact: bool
@@ -85,7 +85,7 @@ class Enumeration:
         workers: int = 1,
         progress: bool = False,
         executor: Executor | None = None,
-    ) -> Enumeration:
+    ) -> EnumerationRequest:
         """Validate the keywords of `Problem.solve_all`, and start the clock."""
         method = as_method(method, METHODS)
         memory = machine_memory() / 4 if memory_limit is None else as_bytes(memory_limit)
@@ -227,7 +227,7 @@ class _SearchPass:
     jobs: list[SearchJob] = field(default_factory=list)
     stopped_by: type[Exception] | None = None
 
-    def enumerate(self, asked: Enumeration, rival: RivalMethod) -> None:
+    def enumerate(self, asked: EnumerationRequest, rival: RivalMethod) -> None:
         workers, executor = asked.workers, asked.executor
         with self._noting_limits(), contextlib.ExitStack() as stack:
             threads = stack.enter_context(ThreadPoolExecutor(workers)) if workers > 1 else None

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, Self
 from lcpkit._base.input import as_square, as_vector
 from lcpkit._base.labels import Axis
 from lcpkit._base.limits import GRACE, LimitReached
-from lcpkit._base.pickling import Portable
+from lcpkit._base.pickling import AlignedWhenUnpickled
 from lcpkit._base.precision import precision_of
 from lcpkit._base.settings import Settings, as_deadline, read_settings
 from lcpkit._base.types import Data, FloatArray, Matrix
@@ -54,7 +54,7 @@ def _read_dynamics(mass: Data, J: Data, v_free: Data, offset: Data, rows: Axis) 
     return Dynamics(mass, J, v_free, offset, rows)
 
 
-class ContactProblem(Portable):
+class ContactProblem(AlignedWhenUnpickled):
     """Find impulses ``z`` and velocities ``w = W z + q`` that obey a law of friction.
 
     A contact has ``dimension`` consecutive rows, the normal first. Any rows past the contacts

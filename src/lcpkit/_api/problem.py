@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from lcpkit._base.input import as_vector
 from lcpkit._base.labels import Axis
 from lcpkit._base.limits import Poll, never
-from lcpkit._base.pickling import Portable
+from lcpkit._base.pickling import AlignedWhenUnpickled
 from lcpkit._base.settings import DEFAULT_TOL, Settings, read_settings
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from lcpkit._methods.enumeration.solution_set import SolutionSet
 
 
-class Problem(Portable, abc.ABC):
+class Problem(AlignedWhenUnpickled, abc.ABC):
     """A complementarity problem whose data has been validated."""
 
     _methods: ClassVar[Mapping[str, Collection[str]]]  # each method, with its option keys
@@ -136,9 +136,9 @@ class Problem(Portable, abc.ABC):
         SolutionSet
             After a limit it has ``complete=False``, and holds only true solutions.
         """
-        from lcpkit._analysis.solve_all import Enumeration
+        from lcpkit._analysis.solve_all import EnumerationRequest
 
-        asked = Enumeration.of(
+        asked = EnumerationRequest.of(
             method=method,
             exact=exact,
             time_limit=time_limit,

@@ -9,7 +9,7 @@ import numpy as np
 from lcpkit._base.input import is_sparse
 
 
-class Portable:
+class AlignedWhenUnpickled:
     """A class whose arrays, and those of its parts, are aligned when it is unpickled."""
 
     def __setstate__(self, state: dict[str, Any]) -> None:

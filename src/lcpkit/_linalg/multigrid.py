@@ -23,7 +23,7 @@ from lcpkit._linalg.arrays import (
     with_data,
 )
 from lcpkit._linalg.factor import Factor
-from lcpkit._linalg.structure import Operator
+from lcpkit._linalg.structure import CsrOperator
 
 MISSING_EXTRA = "Installing lcpkit[amg], which brings a recent pyamg, would make this solve faster."
 COARSEST = 400
@@ -45,7 +45,7 @@ class Coarsening(NamedTuple):
     kept: Mask  # the fine variables that are also coarse ones
 
 
-def smooth_vector(operator: Operator, column_scale: FloatArray) -> FloatArray | None:
+def smooth_vector(operator: CsrOperator, column_scale: FloatArray) -> FloatArray | None:
     """What the matrix all but annihilates, which interpolation must reproduce; None for ones.
 
     That is a constant in the caller's units, unless the diagonal shows those to be arbitrary.
@@ -101,16 +101,16 @@ def galerkin(matrix: Sparse, prolongation: Sparse) -> Sparse:
     return as_csr(coarse - excess + diagonal_matrix(times(excess, np.ones(excess.shape[1]))))
 
 
-class Cycle:
+class VCycle:
     """One V-cycle from zero. With no coarser level it is a symmetric Gauss-Seidel sweep."""
 
     def __init__(
         self,
         matrix: Sparse,
         prolongation: Sparse | None = None,
-        coarser: Cycle | Factor | None = None,
+        coarser: VCycle | Factor | None = None,
     ) -> None:
-        self.operator = Operator(matrix)
+        self.operator = CsrOperator(matrix)
         self.prolongation = prolongation
         self.restriction = None if prolongation is None else prolongation.T
         self.coarser = coarser
@@ -127,12 +127,12 @@ class Cycle:
         return x
 
 
-def build_cycle(matrix: Sparse, settings: Settings, smooth: FloatArray | None = None) -> Cycle:
+def build_cycle(matrix: Sparse, settings: Settings, smooth: FloatArray | None = None) -> VCycle:
     """The V-cycle through all the levels of a matrix."""
     require_time(settings.deadline)
     coarsening = coarsen(matrix, smooth, settings.deadline)
     if coarsening is None:
-        return Cycle(matrix)
+        return VCycle(matrix)
     coarse = galerkin(matrix, coarsening.prolongation)
     coarser = Factor(coarse) if coarse.shape[0] <= COARSEST else build_cycle(coarse, settings)
-    return Cycle(matrix, coarsening.prolongation, coarser)
+    return VCycle(matrix, coarsening.prolongation, coarser)

@@ -24,7 +24,7 @@ from lcpkit._linalg.arrays import (
 from lcpkit._linalg.scaling import equilibrate
 
 
-class Operator:
+class CsrOperator:
     """A matrix in the form that the methods work on. `starts` is as in `System`."""
 
     def __init__(self, matrix: Matrix, starts: IndexArray | None = None) -> None:
@@ -53,7 +53,7 @@ class Operator:
         return magnitudes(self.matrix)
 
 
-class Structure(Operator):
+class Structure(CsrOperator):
     """The caller's matrix, with the units in which answers are found."""
 
     def __init__(self, matrix: Matrix, starts: IndexArray | None = None) -> None:
@@ -101,9 +101,9 @@ class Structure(Operator):
         return not (times(self.matrix, ones) * self.reciprocal > LEAST_DISCOUNT).all()
 
     @cached_property
-    def scaled(self) -> Operator:
+    def scaled(self) -> CsrOperator:
         data = self.rows.scaled_data(self.row_scale, self.column_scale)
-        return Operator(with_data(self.matrix, data), self.starts)
+        return CsrOperator(with_data(self.matrix, data), self.starts)
 
     @cached_property
     def bands(self) -> FloatArray | None:

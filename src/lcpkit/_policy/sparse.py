@@ -17,7 +17,7 @@ from lcpkit._linalg.multigrid import smooth_vector
 from lcpkit._linalg.structure import Structure
 from lcpkit._methods.sparse import drift, interior, least, newton, pivot
 from lcpkit._methods.sparse.conjugate import DOMINANT
-from lcpkit._methods.sparse.equations import DIRECT_SIZE, Equations, Means
+from lcpkit._methods.sparse.equations import DIRECT_SIZE, Equations, SolveBy
 from lcpkit._methods.sparse.multilevel import coarse_start
 from lcpkit._methods.sparse.problem import ScaledProblem
 from lcpkit._methods.sparse.units import equilibrated
@@ -37,8 +37,8 @@ def new_equations(structure: Structure, method: str) -> Equations:
         or structure.bands is not None
         or not structure.has_positive_diagonal
     ):
-        return Equations(Means.DIRECT)
-    return Equations(Means.SWEEPS, structure.column_scale if structure.suits_multigrid else None)
+        return Equations(SolveBy.DIRECT)
+    return Equations(SolveBy.SWEEPS, structure.column_scale if structure.suits_multigrid else None)
 
 
 class ScaledRun(Run[ScaledProblem]):
@@ -131,8 +131,8 @@ def _start_from_coarse_levels(run: ScaledRun) -> bool:
     start = coarse_start(run, run.structure.column_scale) if equations.allows_multigrid() else None
     if start is not None:
         run.method, run.iterate[:] = "multilevel", start
-        if equations.means is Means.SWEEPS:
-            equations.means = Means.MULTIGRID
+        if equations.means is SolveBy.SWEEPS:
+            equations.means = SolveBy.MULTIGRID
     return False
 
 
@@ -153,7 +153,7 @@ def _plain_pivots(run: ScaledRun) -> bool:
 
 
 def _newton_stages(run: ScaledRun) -> bool:
-    run.method = "multilevel" if run.equations.means is Means.MULTIGRID else "block_pivot"
+    run.method = "multilevel" if run.equations.means is SolveBy.MULTIGRID else "block_pivot"
     run.has_pivoted = True
     return go_through(_ON_GRIDS if run.structure.suits_multigrid else _OFF_GRIDS, run)
 

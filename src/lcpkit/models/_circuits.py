@@ -159,9 +159,9 @@ def operating_points(
     >>> operating_points({("v", "i"): tunnel_diode}, [({"v": 1, "i": 1}, 4)])["v"]
     array([0.8, 2. , 3.5])
     """
-    from lcpkit._analysis.solve_all import Enumeration
+    from lcpkit._analysis.solve_all import EnumerationRequest
 
-    asked = Enumeration.of(exact=exact, time_limit=time_limit, memory_limit=memory_limit)
+    asked = EnumerationRequest.of(exact=exact, time_limit=time_limit, memory_limit=memory_limit)
     attached = _read_curves(curves)
     laws = [_read_equation(equation, f"equations[{k}]") for k, equation in enumerate(equations)]
     mentioned = [names for names, _ in attached] + [terms for terms, _, _ in laws]

@@ -129,10 +129,10 @@ def nash_equilibria(
     0 1 | 0 1
     """
     from lcpkit._analysis.games import equilibria
-    from lcpkit._analysis.solve_all import Enumeration
+    from lcpkit._analysis.solve_all import EnumerationRequest
 
     limits: dict[str, Any] = {"time_limit": time_limit, "memory_limit": memory_limit}
-    asked = Enumeration.of(exact=exact, workers=workers, **limits)
+    asked = EnumerationRequest.of(exact=exact, workers=workers, **limits)
     rows, columns = Axis(), Axis()
     A = columns.adopt(rows.adopt(A, "A", 0), "A", -1)
     B = columns.align(rows.align(B, "B", 0), "B", -1)

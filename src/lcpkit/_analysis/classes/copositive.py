@@ -9,7 +9,7 @@ import numpy as np
 from lcpkit._analysis.classes.exhaustive import MinorSearchResult, walk
 from lcpkit._base.constants import WITNESS_MARGIN
 from lcpkit._base.types import FloatArray
-from lcpkit._linalg.inertia.blocks import DEFINITE, SINGULAR, Blocks
+from lcpkit._linalg.inertia.blocks import DEFINITE, SINGULAR, IrreducibleBlocks
 from lcpkit._linalg.inertia.graph import Partition
 from lcpkit._linalg.inertia.membership import HOLDS, UNDECIDED, Membership, StepBudget, refuted_by
 from lcpkit._linalg.inertia.properties import MatrixProperties, blockwise
@@ -29,10 +29,10 @@ def _by_negative_entries(
     """Sets that no negative entry joins can be tested apart."""
     if (failing := form.diagonal <= 0 if strict else form.diagonal < 0).any():
         return refuted_by(spread(1, np.argmax(failing), form.size))
-    lowered = Blocks(form.z_part(), steps, symmetric=True)
+    lowered = IrreducibleBlocks(form.z_part(), steps, symmetric=True)
 
     def test(block: Triplets) -> Membership:
-        blocks = Blocks(block, steps, symmetric=True)
+        blocks = IrreducibleBlocks(block, steps, symmetric=True)
         membership = blocks.by_vectors(strict=strict)
         if membership.holds:
             return membership

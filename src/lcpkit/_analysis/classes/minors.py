@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from lcpkit._analysis.classes.balance import balance, symmetrising_factors
 from lcpkit._analysis.classes.exhaustive import walk
 from lcpkit._base.constants import ELIMINATION_ERROR
-from lcpkit._linalg.inertia.blocks import DEFINITE, SINGULAR, Blocks
+from lcpkit._linalg.inertia.blocks import DEFINITE, SINGULAR, IrreducibleBlocks
 from lcpkit._linalg.inertia.graph import Partition
 from lcpkit._linalg.inertia.membership import HOLDS, Membership, StepBudget, refuted_by
 from lcpkit._linalg.inertia.properties import MatrixProperties, blockwise
@@ -31,7 +31,7 @@ def _is_quick(properties: MatrixProperties, budget: StepBudget) -> bool:
     return properties.size <= _FEW and budget.steps > 1e7
 
 
-def _structure(properties: MatrixProperties) -> Blocks | None:
+def _structure(properties: MatrixProperties) -> IrreducibleBlocks | None:
     """The blocks that tell the sign of the least minor, for the matrices that have such."""
     if properties.z.holds:
         return properties.z_blocks

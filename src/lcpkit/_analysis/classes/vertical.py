@@ -8,7 +8,7 @@ from lcpkit._analysis.classes.balance import balance
 from lcpkit._analysis.classes.exhaustive import walk
 from lcpkit._analysis.classes.minors import positive_minors
 from lcpkit._base.types import FloatArray, IndexArray
-from lcpkit._linalg.inertia.blocks import Blocks
+from lcpkit._linalg.inertia.blocks import IrreducibleBlocks
 from lcpkit._linalg.inertia.factor import DiagonalPivots
 from lcpkit._linalg.inertia.membership import HOLDS, UNDECIDED, Membership, StepBudget, refuted_by
 from lcpkit._linalg.inertia.properties import MatrixProperties
@@ -76,7 +76,7 @@ class VerticalMatrix:
         rows = self._lowest_rows(scaled.times(x)[0] / own)
         load = x
         for _ in range(_ROUNDS):
-            blocks = Blocks(z_blocks.submatrix(rows, self.columns), self.steps)
+            blocks = IrreducibleBlocks(z_blocks.submatrix(rows, self.columns), self.steps)
             if not (holds := blocks.by_minors(strict=True).holds):
                 return UNDECIDED if holds is None else refuted_by(rows)
             factor = DiagonalPivots(scaled.submatrix(rows, self.columns), np.zeros(len(rows)))

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from lcpkit._analysis.classes.alternative import alternative
 from lcpkit._base.types import FloatArray, IndexArray
-from lcpkit._linalg.inertia.blocks import DEFINITE, INDEFINITE, SINGULAR, UNKNOWN, Blocks
+from lcpkit._linalg.inertia.blocks import DEFINITE, INDEFINITE, SINGULAR, UNKNOWN, IrreducibleBlocks
 from lcpkit._linalg.inertia.factor import DiagonalPivots
 from lcpkit._linalg.inertia.graph import reached
 from lcpkit._linalg.inertia.membership import HOLDS, UNDECIDED, Membership, StepBudget, refuted_by
@@ -17,7 +17,7 @@ from lcpkit._linalg.inertia.triplets import spread
 from lcpkit._linalg.inertia.vectors import FEW_INTEGERS, negative_direction, null_direction
 
 
-def needed_by(blocks: Blocks, marked: NDArray[np.bool_]) -> NDArray[np.bool_]:
+def needed_by(blocks: IrreducibleBlocks, marked: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """The indices on which a marked block other than their own depends."""
     entries, labels = blocks.entries, blocks.labels
     leaving = marked[entries.rows] & (labels[entries.rows] != labels[entries.cols])
@@ -26,24 +26,24 @@ def needed_by(blocks: Blocks, marked: NDArray[np.bool_]) -> NDArray[np.bool_]:
     return reached(entries, sources)
 
 
-def dependents(blocks: Blocks, label: int) -> IndexArray:
+def dependents(blocks: IrreducibleBlocks, label: int) -> IndexArray:
     """The indices of a block and of all that depend on it."""
     return np.flatnonzero(reached(blocks.entries.transposed, blocks.labels == label))
 
 
-def free_blocks(blocks: Blocks) -> NDArray[np.bool_]:
+def free_blocks(blocks: IrreducibleBlocks) -> NDArray[np.bool_]:
     """The singular blocks on which only K blocks depend: each extends to a null vector >= 0."""
     return blocks.any(blocks.of_kind(SINGULAR) & ~needed_by(blocks, ~blocks.of_kind(DEFINITE)))
 
 
-def null_ray(blocks: Blocks, label: int) -> FloatArray:
+def null_ray(blocks: IrreducibleBlocks, label: int) -> FloatArray:
     """The x >= 0 with Mx = 0 that a free block starts."""
     support = dependents(blocks, label)
     x = null_direction(blocks.entries.principal(support), False)
     return spread(x, support, blocks.entries.size)
 
 
-def k0_bar(blocks: Blocks) -> Membership:
+def k0_bar(blocks: IrreducibleBlocks) -> Membership:
     k0 = blocks.by_minors(strict=False)
     if not k0.holds:
         return k0
@@ -51,13 +51,13 @@ def k0_bar(blocks: Blocks) -> Membership:
     return refuted_by(blocks.members(held[0])) if held else HOLDS
 
 
-def r0(blocks: Blocks) -> Membership:
+def r0(blocks: IrreducibleBlocks) -> Membership:
     if free := blocks.smallest_first(free_blocks(blocks)):
         return Membership(False, lambda: null_ray(blocks, free[0]))
     return UNDECIDED if (blocks.kinds == UNKNOWN).any() else HOLDS
 
 
-def s(blocks: Blocks) -> Membership:
+def s(blocks: IrreducibleBlocks) -> Membership:
     """S is K; the witness is a left vector of a block that is not."""
     failing = blocks.smallest_first(np.isin(blocks.kinds, (SINGULAR, INDEFINITE)))
     if not failing:
@@ -72,7 +72,7 @@ def s(blocks: Blocks) -> Membership:
     return Membership(False, witness)
 
 
-def s0(blocks: Blocks) -> Membership:
+def s0(blocks: IrreducibleBlocks) -> Membership:
     """S0 needs a K0 block on which no other depends."""
     everything = np.ones(blocks.entries.size, dtype=bool)
     kinds = blocks.kinds[~blocks.any(needed_by(blocks, everything))]
@@ -83,7 +83,7 @@ def s0(blocks: Blocks) -> Membership:
     return Membership(False, lambda: _falling_combination(blocks))
 
 
-def _falling_combination(blocks: Blocks) -> FloatArray:
+def _falling_combination(blocks: IrreducibleBlocks) -> FloatArray:
     """A y >= 0 with M'y < 0, when each index is needed by a block outside K0 or is in one."""
     transposed, n = blocks.entries.transposed, blocks.entries.size
     if n > FEW_INTEGERS:

@@ -26,7 +26,7 @@ from lcpkit._forms.demands import require_z
 from lcpkit._forms.system import System
 from lcpkit._kernels.bindings.solution import Solution
 from lcpkit._kernels.common.status import Status
-from lcpkit._linalg.inertia.blocks import DEFINITE, INDEFINITE, SINGULAR, UNKNOWN, Blocks
+from lcpkit._linalg.inertia.blocks import DEFINITE, INDEFINITE, SINGULAR, UNKNOWN, IrreducibleBlocks
 from lcpkit._linalg.inertia.graph import reached
 from lcpkit._linalg.inertia.membership import DEFAULT_STEPS
 from lcpkit._linalg.inertia.reading import read
@@ -81,7 +81,7 @@ def analyze_z(
     require_z(matrix, "analyze_z")
     try:
         entries = read(matrix, M, coarsest(precision_of(M), tol), settings.deadline + GRACE)
-        blocks = _decided(Blocks(entries, DEFAULT_STEPS))
+        blocks = _decided(IrreducibleBlocks(entries, DEFAULT_STEPS))
     except LimitReached:
         return ZReport(singular_blocks=None, k_part=None, rest=None, parity=None)
     in_rest = reached(blocks.entries, blocks.of_kind(INDEFINITE))
@@ -106,7 +106,7 @@ def analyze_z(
     return _searched(report, system, max(seconds, 0))
 
 
-def _decided(blocks: Blocks) -> Blocks:
+def _decided(blocks: IrreducibleBlocks) -> IrreducibleBlocks:
     if (blocks.kinds == UNKNOWN).any():
         size = blocks.sizes[blocks.kinds == UNKNOWN].max()
         raise ArithmeticError(
@@ -117,7 +117,7 @@ def _decided(blocks: Blocks) -> Blocks:
 
 
 def _parity(
-    blocks: Blocks, is_singular: NDArray[np.bool_], in_rest: NDArray[np.bool_]
+    blocks: IrreducibleBlocks, is_singular: NDArray[np.bool_], in_rest: NDArray[np.bool_]
 ) -> Literal["odd", "even"] | None:
     """K0 has one solution. Apart from that, the singular blocks must not depend on the rest.
 
@@ -133,7 +133,7 @@ def _with_solutions(
     report: ZReport,
     system: System,
     least: Solution,
-    blocks: Blocks,
+    blocks: IrreducibleBlocks,
     is_singular: NDArray[np.bool_],
     settings: Settings,
 ) -> ZReport:
@@ -150,7 +150,9 @@ def _with_solutions(
     if is_tight is None:
         least = least._replace(status=Status.NO_SOLUTION, message=_JUST_OUTSIDE)
         return replace(report, least=least, position="outside", is_unique=False, has_ray=False)
-    tight = _decided(Blocks(blocks.entries.principal(np.flatnonzero(is_tight)), DEFAULT_STEPS))
+    tight = _decided(
+        IrreducibleBlocks(blocks.entries.principal(np.flatnonzero(is_tight)), DEFAULT_STEPS)
+    )
     is_inside = bool((tight.kinds == DEFINITE).all())
     report = replace(report, position="interior" if is_inside else "boundary")
 
@@ -175,10 +177,10 @@ def _with_solutions(
 def _searched(report: ZReport, system: System, time_limit: float) -> ZReport:
     if system.size > _SEARCH_UP_TO:
         return report
-    from lcpkit._analysis.solve_all import Enumeration
+    from lcpkit._analysis.solve_all import EnumerationRequest
     from lcpkit._methods.enumeration.systems import form_of
 
-    asked = Enumeration.of(time_limit=time_limit)
+    asked = EnumerationRequest.of(time_limit=time_limit)
     every = asked.of_problem(partial(form_of, system), system.matrix.shape, Axis(), system)
     if len(every.directions):
         try:

@@ -24,7 +24,7 @@ from lcpkit._kernels.bindings.solution import Solution
 from lcpkit._kernels.common.certificate import stays_negative
 from lcpkit._kernels.common.status import Status
 from lcpkit._linalg.factor import Factor
-from lcpkit._linalg.inertia.blocks import DEFINITE, Blocks
+from lcpkit._linalg.inertia.blocks import DEFINITE, IrreducibleBlocks
 from lcpkit._linalg.inertia.membership import DEFAULT_STEPS
 from lcpkit._linalg.inertia.reading import are_counts, read
 from lcpkit._linalg.inertia.triplets import Triplets, spread
@@ -163,7 +163,7 @@ def _sharpened(system: System, z: FloatArray, settings: Settings) -> FloatArray:
 def k_basis(entries: Triplets, z: FloatArray) -> IndexArray:
     """The support of z, less the lowest index of each block that noise has left singular."""
     support = np.flatnonzero(z > 0)
-    active = Blocks(entries.principal(support), DEFAULT_STEPS)
+    active = IrreducibleBlocks(entries.principal(support), DEFAULT_STEPS)
     members = map(active.members, active.smallest_first(active.kinds != DEFINITE))
     return np.delete(support, [block[np.argmin(z[support[block]])] for block in members])
 

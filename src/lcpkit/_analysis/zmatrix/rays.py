@@ -13,7 +13,7 @@ from lcpkit._analysis.zmatrix.least import principal_solver
 from lcpkit._base.settings import Settings
 from lcpkit._base.types import FloatArray
 from lcpkit._forms.system import System
-from lcpkit._linalg.inertia.blocks import SINGULAR, Blocks
+from lcpkit._linalg.inertia.blocks import SINGULAR, IrreducibleBlocks
 from lcpkit._linalg.inertia.triplets import spread
 
 
@@ -25,7 +25,7 @@ def relative_slacks(system: System, z: FloatArray) -> FloatArray:
 
 
 def solution_ray(
-    system: System, blocks: Blocks, z: FloatArray, label: int, settings: Settings
+    system: System, blocks: IrreducibleBlocks, z: FloatArray, label: int, settings: Settings
 ) -> tuple[FloatArray, FloatArray] | None:
     """An origin and a direction, from a solution z whose w is zero on a singular block.
 

@@ -13,7 +13,7 @@ from lcpkit._base.constants import DOUBT, SLACK_ROW, TIGHT
 from lcpkit._base.input import is_sparse
 from lcpkit._base.types import FloatArray, IndexArray
 from lcpkit._forms.system import System
-from lcpkit._linalg.inertia.blocks import DEFINITE, INDEFINITE, Blocks
+from lcpkit._linalg.inertia.blocks import DEFINITE, INDEFINITE, IrreducibleBlocks
 from lcpkit._linalg.inertia.factor import is_dense
 from lcpkit._linalg.inertia.membership import DEFAULT_STEPS
 from lcpkit._linalg.inertia.reading import read
@@ -23,7 +23,9 @@ from lcpkit._linalg.inertia.vectors import solve_exactly
 _EXACT_UP_TO = 60
 
 
-def tight_rows(system: System, blocks: Blocks, z: FloatArray) -> NDArray[np.bool_] | None:
+def tight_rows(
+    system: System, blocks: IrreducibleBlocks, z: FloatArray
+) -> NDArray[np.bool_] | None:
     """Where w is zero at the least element z.
 
     A small problem with exact data is settled exactly, and None says that it is infeasible.
@@ -68,7 +70,9 @@ def _exactly(entries: Triplets, q: NDArray[Any], support: IndexArray) -> NDArray
 
 
 def _is_k(entries: Triplets, indices: IndexArray) -> bool:
-    return bool((Blocks(entries.principal(indices), DEFAULT_STEPS).kinds == DEFINITE).all())
+    return bool(
+        (IrreducibleBlocks(entries.principal(indices), DEFAULT_STEPS).kinds == DEFINITE).all()
+    )
 
 
 def _slacks(entries: Triplets, system: System, basis: IndexArray) -> tuple[FloatArray, FloatArray]:

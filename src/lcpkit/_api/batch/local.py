@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lcpkit._api.batch.stack import Stack
+from lcpkit._api.batch.stack import ProblemStack
 from lcpkit._api.batch.table import ResultTable, is_unsettled
 from lcpkit._api.solver.recipe import is_compiled, kernel_keywords
 from lcpkit._base.input import as_dense
@@ -34,7 +34,7 @@ class _Worker:
     """What one thread needs to solve pieces of the stack."""
 
     def __init__(
-        self, stack: Stack, settings: Settings, table: ResultTable, compiled: bool
+        self, stack: ProblemStack, settings: Settings, table: ResultTable, compiled: bool
     ) -> None:
         self._stack, self._settings, self._table = stack, settings, table
         self._kernel = StackSolver(stack, table, **kernel_keywords(settings)) if compiled else None
@@ -70,7 +70,9 @@ class _Worker:
             self._kernel.cancel()
 
 
-def solve_here(stack: Stack, settings: Settings, workers: int, advance: Advance) -> ResultTable:
+def solve_here(
+    stack: ProblemStack, settings: Settings, workers: int, advance: Advance
+) -> ResultTable:
     n = stack.size
     table = ResultTable(stack.count, n, may_be_cut_off=settings.deadline < math.inf)
     if not isinstance(stack.matrix, list | np.ndarray) and suits_dense_kernels(

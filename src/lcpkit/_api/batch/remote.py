@@ -10,7 +10,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from lcpkit._api.batch.local import WAKE_SECONDS, Advance, solve_here
-from lcpkit._api.batch.stack import Stack
+from lcpkit._api.batch.stack import ProblemStack
 from lcpkit._api.batch.table import ResultTable
 from lcpkit._base.settings import Settings
 
@@ -28,7 +28,7 @@ class _Chunk(NamedTuple):
 
 
 def solve_chunk(
-    stack: Stack, settings: Settings, workers: int, end: float, attempt: int
+    stack: ProblemStack, settings: Settings, workers: int, end: float, attempt: int
 ) -> ResultTable | ValueError:
     """What the executor runs. Bad input is returned, so that any exception is worth a retry.
 
@@ -42,7 +42,7 @@ def solve_chunk(
         return error
 
 
-def _chunk_length(stack: Stack) -> int:
+def _chunk_length(stack: ProblemStack) -> int:
     each = stack.bytes_each()
     wanted = max(stack.count / _CHUNKS, _LEAST_CHUNK_BYTES / each)
     return max(math.ceil(min(wanted, stack.count / _FEWEST_CHUNKS, _MOST_CHUNK_BYTES / each)), 1)
@@ -51,7 +51,9 @@ def _chunk_length(stack: Stack) -> int:
 class _ChunkQueue:
     """The chunks that are out, and what became of those that are not."""
 
-    def __init__(self, stack: Stack, settings: Settings, workers: int, executor: Executor) -> None:
+    def __init__(
+        self, stack: ProblemStack, settings: Settings, workers: int, executor: Executor
+    ) -> None:
         self.stack, self.settings, self.workers, self.executor = stack, settings, workers, executor
         self.table = ResultTable(stack.count, stack.size, may_be_cut_off=True)
         self.out: dict[Future[ResultTable | ValueError], _Chunk] = {}
@@ -96,7 +98,7 @@ class _ChunkQueue:
 
 
 def solve_elsewhere(
-    stack: Stack,
+    stack: ProblemStack,
     settings: Settings,
     workers: int,
     advance: Advance,

@@ -21,7 +21,7 @@ _SLICE = 20_000_000  # entries that are read between two chances for Ctrl-C or t
 
 
 @dataclass(frozen=True, eq=False)
-class Stack:
+class ProblemStack:
     """`count` problems of one size. The entries of a dense `matrix` have not been looked at."""
 
     count: int
@@ -56,14 +56,14 @@ class Stack:
                 products = (matrix @ z.T).T if matrix.ndim == 2 else (matrix @ z[..., None])[..., 0]
             return np.asarray(products + self.q)
 
-    def cut(self, start: int, stop: int) -> Stack:
+    def cut(self, start: int, stop: int) -> ProblemStack:
         """The problems start:stop, without a copy."""
         parts = {name: x[start:stop] for name, x in self._vectors().items() if x.ndim == 2}
         if not self._shares_matrix():
             parts["matrix"] = self.matrix[start:stop]
         return replace(self, count=stop - start, first=self.first + start, **parts)
 
-    def aligned(self) -> Stack:
+    def aligned(self) -> ProblemStack:
         """The same, aligned and in C order, which arrays that have travelled may not be."""
         parts = {name: _in_c_order(x) for name, x in self._vectors().items()}
         if isinstance(self.matrix, np.ndarray):
@@ -173,7 +173,7 @@ def _lined_up(M: Data, *vectors: Data) -> list[Data]:
     return [unknowns.adopt_square(M, "M"), *map(line_up, vectors, names)]
 
 
-def read_stack(M: Data, q: Data, lower: Data, upper: Data, guess: Data) -> Stack:
+def read_stack(M: Data, q: Data, lower: Data, upper: Data, guess: Data) -> ProblemStack:
     """Validate all but the entries of dense matrices, which the kernels check as they read."""
     M, q, lower, upper, guess = _lined_up(M, q, lower, upper, guess)
     lower, upper = open_ended(lower, -math.inf), open_ended(upper, math.inf)
@@ -203,4 +203,4 @@ def read_stack(M: Data, q: Data, lower: Data, upper: Data, guess: Data) -> Stack
             _require_finite(vectors[name], name, 1)
     _require_ordered(vectors["lower"], vectors["upper"])
     own = vectors["q"], vectors["lower"], vectors["upper"]
-    return Stack(max(counts.values()), n, matrix, *own, vectors.get("warm_start"), precision)
+    return ProblemStack(max(counts.values()), n, matrix, *own, vectors.get("warm_start"), precision)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lcpkit._api.batch.stack import Stack
+from lcpkit._api.batch.stack import ProblemStack
 from lcpkit._base.resources import require_memory
 from lcpkit._kernels.bindings.report import HUGE_MESSAGE, VERDICTS
 from lcpkit._kernels.bindings.solution import Solution
@@ -17,7 +17,7 @@ from lcpkit._kernels.pivoting.methods import METHODS
 
 
 @dataclass(frozen=True, slots=True)
-class Label:
+class ResultWords:
     """The fields of a result that are words."""
 
     status: Status
@@ -40,7 +40,7 @@ _COLUMNS = "z", "w", "residual", "iterations", "outcomes", "methods"
 class ResultTable:
     """A row for each problem. Threads may write to different rows at once.
 
-    The kernels give their words as codes. A result that comes from Python has a `Label` instead.
+    The kernels give their words as codes. A result from Python has `ResultWords` instead.
     """
 
     def __init__(self, count: int, size: int, *, may_be_cut_off: bool = False) -> None:
@@ -53,17 +53,19 @@ class ResultTable:
         self.residual = np.empty(count)
         self.iterations = np.empty(count, dtype=np.int64)
         self.outcomes, self.methods = np.zeros(count, np.uint8), np.zeros(count, np.uint8)
-        self.labels: dict[int, Label] = {}
+        self.labels: dict[int, ResultWords] = {}
 
     def write(self, index: int, result: Solution) -> None:
         self.z[index], self.w[index] = result.z, result.w
         self.residual[index], self.iterations[index] = result.residual, result.iterations
         if result.certificate is not None:
             self.certificate[index] = result.certificate
-        self.labels[index] = Label(result.status, result.message, result.method)
+        self.labels[index] = ResultWords(result.status, result.message, result.method)
         self.outcomes[index] = _LABELLED
 
-    def write_off(self, start: int, part: Stack, method: str, lost: str | None = None) -> None:
+    def write_off(
+        self, start: int, part: ProblemStack, method: str, lost: str | None = None
+    ) -> None:
         """Leave the problems from `start` on at their starting points, which are not checked.
 
         They came too late, unless a message says how they were `lost`.
@@ -77,7 +79,9 @@ class ResultTable:
         if lost is None and method in METHODS:
             self.outcomes[rows], self.methods[rows] = _TOO_LATE, METHODS.index(method)
             return
-        label = Label(Status.INCONCLUSIVE if lost else Status.LIMIT, lost or _LATE_MESSAGE, method)
+        label = ResultWords(
+            Status.INCONCLUSIVE if lost else Status.LIMIT, lost or _LATE_MESSAGE, method
+        )
         self.labels.update(dict.fromkeys(range(rows.start, rows.stop), label))
         self.outcomes[rows] = _LABELLED
 
@@ -94,7 +98,7 @@ class ResultTable:
             label = self.labels[index]
         else:
             status, message = _VERDICTS[int(self.outcomes[index])]
-            label = Label(status, message, METHODS[self.methods[index]])
+            label = ResultWords(status, message, METHODS[self.methods[index]])
         refuted = label.status is Status.INFEASIBLE
         return Solution(
             z=self.z[index].copy(),
@@ -108,7 +112,7 @@ class ResultTable:
         )
 
     def words(self, field: str) -> NDArray[np.object_]:
-        """One field of `Label`, for every problem."""
+        """One field of `ResultWords`, for every problem."""
         words = _WORDS[field].take(self.methods if field == "method" else self.outcomes)
         for index, label in self.labels.items():
             words[index] = getattr(label, field)

@@ -39,7 +39,7 @@ _LARGE = 2000  # up to here any factorisation is affordable
 _FLOPS_PER_STEP = 1000  # polynomial work is granted far more than an exhaustive search
 
 
-class Blocks(Partition):
+class IrreducibleBlocks(Partition):
     """The strongly connected components, with the `kinds` of their blocks."""
 
     def __init__(self, entries: Triplets, steps: float, *, symmetric: bool = False) -> None:

@@ -14,14 +14,14 @@ from lcpkit._linalg.inertia.membership import StepBudget
 from lcpkit._linalg.inertia.triplets import Triplets
 
 
-class Elimination(NamedTuple):
+class PivotSequence(NamedTuple):
     """`pivots` are positive. With `tail`, if there is one, they have a negative minor."""
 
     pivots: list[int]
     tail: list[int]
 
 
-def eliminate_integers(block: Triplets, budget: StepBudget) -> Elimination:
+def eliminate_integers(block: Triplets, budget: StepBudget) -> PivotSequence:
     """Take the positive pivots of an irreducible Z-matrix or a symmetric one, sparsest first.
 
     In both cases the diagonal never rises, so an index whose pivot is zero can wait to the end.
@@ -47,7 +47,7 @@ def eliminate_integers(block: Triplets, budget: StepBudget) -> Elimination:
             continue
         pivot = rows[k].get(k, 0)
         if pivot < 0:
-            return Elimination(pivots, [k])
+            return PivotSequence(pivots, [k])
         if pivot == 0:
             continue
         top, rows[k] = rows[k], {}
@@ -59,14 +59,14 @@ def eliminate_integers(block: Triplets, budget: StepBudget) -> Elimination:
                 budget.spend((len(rows[i]) + len(top) + 5) * (20 + pivot.bit_length() // 8))
                 rows[i] = _combination(pivot, rows[i], factor, top)
                 if rows[i].get(i, 0) < 0:
-                    return Elimination(pivots, [i])
+                    return PivotSequence(pivots, [i])
         for j in top:
             holders[j] |= holders[k]
             holders[j].discard(k)
     # What is left has a zero diagonal, so a shortest cycle has a negative minor.
     edges = np.array([(i, j) for i, row in enumerate(rows) for j in row], dtype=np.intp)
     tail = shortest_cycle(n, edges[:, 0], edges[:, 1], edges[0, 0]) if len(edges) else []
-    return Elimination(pivots, tail)
+    return PivotSequence(pivots, tail)
 
 
 def _combination(a: int, x: dict[int, int], b: int, y: dict[int, int]) -> dict[int, int]:

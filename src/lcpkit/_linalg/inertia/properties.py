@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lcpkit._base.types import IndexArray
-from lcpkit._linalg.inertia.blocks import Blocks
+from lcpkit._linalg.inertia.blocks import IrreducibleBlocks
 from lcpkit._linalg.inertia.graph import Partition, components
 from lcpkit._linalg.inertia.membership import (
     HOLDS,
@@ -43,17 +43,17 @@ class MatrixProperties:
         return self.entries.plus(self.entries.transposed)
 
     @cached_property
-    def form_blocks(self) -> Blocks:
-        return Blocks(self.form, self.steps, symmetric=True)
+    def form_blocks(self) -> IrreducibleBlocks:
+        return IrreducibleBlocks(self.form, self.steps, symmetric=True)
 
     @cached_property
-    def z_blocks(self) -> Blocks:
+    def z_blocks(self) -> IrreducibleBlocks:
         """The blocks of the matrix without its positive entries off the diagonal."""
-        return Blocks(self.entries.z_part(), self.steps)
+        return IrreducibleBlocks(self.entries.z_part(), self.steps)
 
     @cached_property
-    def comparison_blocks(self) -> Blocks:
-        return Blocks(self.entries.comparison(), self.steps)
+    def comparison_blocks(self) -> IrreducibleBlocks:
+        return IrreducibleBlocks(self.entries.comparison(), self.steps)
 
     @cached_property
     def components(self) -> Partition:

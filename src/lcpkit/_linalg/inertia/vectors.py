@@ -15,7 +15,7 @@ import numpy as np
 from lcpkit._base.types import FloatArray, IndexArray
 from lcpkit._linalg.inertia.factor import DiagonalPivots, margin
 from lcpkit._linalg.inertia.graph import shortest_cycle
-from lcpkit._linalg.inertia.integer_factor import Elimination, eliminate_integers
+from lcpkit._linalg.inertia.integer_factor import PivotSequence, eliminate_integers
 from lcpkit._linalg.inertia.membership import StepBudget
 from lcpkit._linalg.inertia.triplets import Triplets, as_direction, spread
 from lcpkit._linalg.integer.elimination import null_space
@@ -35,15 +35,15 @@ def outweighing_entries(matrix: Triplets) -> IndexArray:
     return np.flatnonzero(abs(matrix.values) > 1.001 * units[matrix.rows] * units[matrix.cols])
 
 
-def _plain_failure(block: Triplets, symmetric: bool) -> Elimination | None:
+def _plain_failure(block: Triplets, symmetric: bool) -> PivotSequence | None:
     """A negative minor that the entries give away, or that few integers yield."""
     least = int(np.argmin(block.diagonal))
     if block.diagonal[least] < 0:
-        return Elimination([], [least])
+        return PivotSequence([], [least])
     if block.diagonal[least] == 0:
-        return Elimination([], shortest_cycle(block.size, block.rows, block.cols, least))
+        return PivotSequence([], shortest_cycle(block.size, block.rows, block.cols, least))
     if symmetric and len(heavy := outweighing_entries(block)):
-        return Elimination([int(block.rows[heavy[0]])], [int(block.cols[heavy[0]])])
+        return PivotSequence([int(block.rows[heavy[0]])], [int(block.cols[heavy[0]])])
     if block.is_exact and block.size <= FEW_INTEGERS:
         return eliminate_integers(block, StepBudget(math.inf))
     return None

@@ -11,7 +11,7 @@ from lcpkit._base.constants import EPS
 from lcpkit._base.limits import require_time
 from lcpkit._forms.run import Run
 from lcpkit._linalg.arrays import Basis, as_csr, entry_rows, times, with_data
-from lcpkit._linalg.structure import Operator
+from lcpkit._linalg.structure import CsrOperator
 from lcpkit._methods.sparse.problem import ScaledProblem
 
 _SWEEPS = 8
@@ -33,7 +33,7 @@ def refute_by_sweeps(run: Run[ScaledProblem], basis: Basis) -> bool:
     block.eliminate_zeros()  # a stored zero is no link
     count, parts = connected_components(block, connection="strong")
     inner = with_data(block, block.data * (parts[entry_rows(block)] == parts[block.indices]))
-    zeros, left = np.zeros(len(free)), Operator(as_csr(inner.T))
+    zeros, left = np.zeros(len(free)), CsrOperator(as_csr(inner.T))
     adjoint = ScaledProblem(left, zeros, zeros, zeros + np.inf)
     loads, y, previous = problem.w(problem.lower)[held], zeros + 1, np.full(count, np.inf)
     while True:

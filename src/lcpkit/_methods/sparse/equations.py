@@ -30,8 +30,8 @@ from lcpkit._linalg.arrays import (
     times,
 )
 from lcpkit._linalg.factor import Factor, is_alike, plan
-from lcpkit._linalg.multigrid import Cycle
-from lcpkit._linalg.structure import Operator
+from lcpkit._linalg.multigrid import VCycle
+from lcpkit._linalg.structure import CsrOperator
 from lcpkit._methods.sparse.problem import ScaledProblem
 
 DIRECT_SIZE = 1000  # up to here a factorisation is cheap whatever its fill
@@ -48,7 +48,7 @@ _MOST_STEPS = 100  # for each digit
 _STALE_SHARE = 0.02  # of the equations may change before multigrid is set up again
 
 
-class Means(enum.Enum):
+class SolveBy(enum.Enum):
     """How to solve. Each gives way to a later one when it fails, and does not come back."""
 
     SWEEPS = enum.auto()  # a Krylov method, preconditioned by Gauss-Seidel
@@ -62,7 +62,7 @@ class _KrylovAbandoned(Exception):
 
 class _Hierarchy(NamedTuple):
     basis: Basis
-    cycle: Cycle
+    cycle: VCycle
 
 
 class BasisBlock:
@@ -73,7 +73,7 @@ class BasisBlock:
         self.matrix = matrix
         self.free = np.flatnonzero(basis >= 0)
         self.held = basis[self.free].astype(np.intp)
-        self.cycle: Cycle | None = None
+        self.cycle: VCycle | None = None
         self._factor: Factor | None = None
         self._shift = SHIFT
 
@@ -94,7 +94,7 @@ class Equations:
     `column_scale` is given if multigrid suits the matrix.
     """
 
-    def __init__(self, means: Means, column_scale: FloatArray | None = None) -> None:
+    def __init__(self, means: SolveBy, column_scale: FloatArray | None = None) -> None:
         self.means = means
         self.column_scale = column_scale
         self.repeated = False  # whether many solves are to come
@@ -160,14 +160,14 @@ class Equations:
     def is_direct(self, run: Run[ScaledProblem]) -> bool:
         """Whether to factorise. A large matrix is not analysed until Krylov steps prove slow."""
         size = run.problem.size
-        may_choose = self.means is Means.SWEEPS and run.settings.method != "multilevel"
+        may_choose = self.means is SolveBy.SWEEPS and run.settings.method != "multilevel"
         if may_choose and size > DIRECT_SIZE and self._is_small(run):
             step = _KRYLOV_PER_STEP + _KRYLOV_PER_ENTRY * run.problem.operator.matrix.nnz
             # Without coarse levels, a free boundary crosses a grid a few cells at a time.
             factorisations = max(_FACTORISATIONS, math.sqrt(size) / _CELLS_PER_FACTOR)
             if factorisations * self.work(run) <= _KRYLOV_STEPS * step:
-                self.means = Means.DIRECT
-        return self.means is Means.DIRECT or size <= DIRECT_SIZE
+                self.means = SolveBy.DIRECT
+        return self.means is SolveBy.DIRECT or size <= DIRECT_SIZE
 
     def has_one_analysis(self, run: Run[ScaledProblem]) -> bool:
         """Whether every basis is to be solved on the analysis of the whole matrix."""
@@ -206,7 +206,7 @@ class Equations:
             # A factor pays over many solves only if each costs more than its share of one.
             latest, factor = self._rent - self._earlier_rent, self.work(run)
             if 2 * self._rent > factor and _FACTORISATIONS * latest > factor:
-                self.means, self._hierarchy = Means.DIRECT, None
+                self.means, self._hierarchy = SolveBy.DIRECT, None
                 raise _KrylovAbandoned
 
     def select(self, run: Run[ScaledProblem], basis: Basis) -> BasisBlock:
@@ -234,8 +234,8 @@ class Equations:
         size = largest(b)
         if size == 0:
             return np.zeros(len(b))
-        while self.means is not Means.DIRECT and len(b) > DIRECT_SIZE and size < np.inf:
-            if self.means is Means.SWEEPS:
+        while self.means is not SolveBy.DIRECT and len(b) > DIRECT_SIZE and size < np.inf:
+            if self.means is SolveBy.SWEEPS:
                 x = self._by_sweeps(run, block, b / size, reduction)
             else:
                 x = self._by_multigrid(run, block, b / size, reduction)
@@ -262,9 +262,9 @@ class Equations:
         self, run: Run[ScaledProblem], block: BasisBlock, b: FloatArray, reduction: float
     ) -> FloatArray | None:
         has_multigrid = self.allows_multigrid()
-        x = self._krylov(run, Cycle(block.matrix), b, reduction, patient=not has_multigrid)
-        if x is None and self.means is Means.SWEEPS:
-            self.means = Means.MULTIGRID if has_multigrid else Means.DIRECT
+        x = self._krylov(run, VCycle(block.matrix), b, reduction, patient=not has_multigrid)
+        if x is None and self.means is SolveBy.SWEEPS:
+            self.means = SolveBy.MULTIGRID if has_multigrid else SolveBy.DIRECT
         return x
 
     def _by_multigrid(
@@ -278,18 +278,18 @@ class Equations:
         if x is None:
             block.cycle = self._hierarchy = None
             if fresh:
-                self.means = Means.DIRECT
+                self.means = SolveBy.DIRECT
         return x
 
-    def _new_cycle(self, run: Run[ScaledProblem], block: BasisBlock) -> Cycle:
+    def _new_cycle(self, run: Run[ScaledProblem], block: BasisBlock) -> VCycle:
         assert self.column_scale is not None
-        smooth = multigrid.smooth_vector(Operator(block.matrix), self.column_scale[block.free])
+        smooth = multigrid.smooth_vector(CsrOperator(block.matrix), self.column_scale[block.free])
         self._hierarchy = None  # frees the old levels before the new ones are made
         cycle = multigrid.build_cycle(block.matrix, run.settings, smooth)
         self._hierarchy = _Hierarchy(block.basis, cycle)
         return cycle
 
-    def _adapted_cycle(self, block: BasisBlock) -> Cycle | None:
+    def _adapted_cycle(self, block: BasisBlock) -> VCycle | None:
         """The coarse levels of an earlier basis, if it is close to this one."""
         if self._hierarchy is None:
             return None
@@ -306,12 +306,12 @@ class Equations:
         np.cumsum(lengths[block.free], out=indptr[1:])
         shape = len(block.free), old.shape[1]
         prolongation = csr_array((old.data[kept], old.indices[kept], indptr), shape=shape)
-        return Cycle(block.matrix, prolongation, cycle.coarser)
+        return VCycle(block.matrix, prolongation, cycle.coarser)
 
     def _krylov(
         self,
         run: Run[ScaledProblem],
-        cycle: Cycle,
+        cycle: VCycle,
         b: FloatArray,
         reduction: float,
         *,

@@ -14,9 +14,9 @@ from lcpkit._kernels.interior.systems import USUAL_STEPS, InteriorPoint, SparseK
 from lcpkit._kernels.linalg.direct import Factorisation, symmetriser
 from lcpkit._linalg.arrays import as_csr, assemble, diagonal_matrix, largest, times
 from lcpkit._linalg.factor import plan, with_exchanges
-from lcpkit._linalg.structure import Operator
+from lcpkit._linalg.structure import CsrOperator
 from lcpkit._methods.sparse import farkas
-from lcpkit._methods.sparse.equations import Equations, Means
+from lcpkit._methods.sparse.equations import Equations, SolveBy
 from lcpkit._methods.sparse.pivot import block_pivot
 from lcpkit._methods.sparse.problem import ScaledProblem
 
@@ -68,7 +68,7 @@ def _follow_square_form(run: Run[ScaledProblem]) -> bool:
     """Cottle and Dantzig's: z_j is the sum of one variable for each row of block j."""
     problem, operator, m = run.problem, run.problem.operator, len(run.problem.q)
     total = as_csr(csr_array((np.ones(m), (operator.owners, np.arange(m))), (problem.size, m)))
-    matrix = Operator(as_csr(operator.matrix @ total))
+    matrix = CsrOperator(as_csr(operator.matrix @ total))
     box = np.zeros(m), np.full(m, np.inf)
     square = run.aside(ScaledProblem(matrix, problem.q, *box, precision=problem.precision))
     _follow(square)
@@ -88,7 +88,7 @@ def _resolve_faint_rows(run: Run[ScaledProblem]) -> bool:
         return False
     magnified = problem.q * np.where(is_faint, _VISIBLE / largest(problem.q[is_faint]), 1)
     aside = run.aside(replace(problem, q=magnified))
-    return _follow(aside) and block_pivot(run, Equations(Means.DIRECT), aside.best, steps=_MENDS)
+    return _follow(aside) and block_pivot(run, Equations(SolveBy.DIRECT), aside.best, steps=_MENDS)
 
 
 def _refute_by_least_squares(run: Run[ScaledProblem]) -> bool:
@@ -103,7 +103,7 @@ def _refute_by_least_squares(run: Run[ScaledProblem]) -> bool:
     low, high = np.where(negative, -np.inf, 0), np.where(positive, np.inf, 0)
     conditions = assemble([[None, -matrix.T], [matrix, diagonal_matrix(np.ones(len(low)))]])
     least_squares = ScaledProblem(
-        Operator(conditions),
+        CsrOperator(conditions),
         np.concatenate([np.zeros(problem.size), problem.q]),
         np.concatenate([problem.lower, low]),
         np.concatenate([problem.upper, high]),

@@ -9,7 +9,7 @@ from lcpkit._forms.run import Run
 from lcpkit._kernels.sparse.rows import LOWER
 from lcpkit._linalg.arrays import Basis, largest, times
 from lcpkit._methods.sparse import farkas
-from lcpkit._methods.sparse.equations import BasisBlock, Equations, Means
+from lcpkit._methods.sparse.equations import BasisBlock, Equations, SolveBy
 from lcpkit._methods.sparse.pivot import basic_point, exchanged
 from lcpkit._methods.sparse.problem import ScaledProblem
 
@@ -48,7 +48,7 @@ def slide_down(run: Run[ScaledProblem], equations: Equations) -> bool:
 
 def refute_by_perron(run: Run[ScaledProblem], basis: Basis, near: FloatArray | None = None) -> bool:
     """Try the left null vector of a singular block, as for a floating body with a net load."""
-    block = Equations(Means.DIRECT).select(run, basis)
+    block = Equations(SolveBy.DIRECT).select(run, basis)
     start = np.ones(len(block.free)) if near is None else near[block.held]
     y = np.zeros(len(run.problem.q))
     y[block.held] = _null_vector(run, block, start, left=True)
@@ -97,7 +97,7 @@ def chandrasekaran(run: Run[ScaledProblem], basis: Basis | None = None) -> bool:
     """
     run.method = "chandrasekaran"
     run.forget()
-    problem, equations = run.problem, Equations(Means.DIRECT)
+    problem, equations = run.problem, Equations(SolveBy.DIRECT)
     if basis is None:
         basis = np.full(problem.size, LOWER, dtype=np.intc)
     x, corrections = problem.lower, 0

@@ -13,8 +13,8 @@ from lcpkit._base.types import FloatArray, IndexArray
 from lcpkit._forms.run import Run
 from lcpkit._linalg import multigrid
 from lcpkit._linalg.arrays import Sparse, as_csr, largest
-from lcpkit._linalg.structure import Operator
-from lcpkit._methods.sparse.equations import Equations, Means
+from lcpkit._linalg.structure import CsrOperator
+from lcpkit._methods.sparse.equations import Equations, SolveBy
 from lcpkit._methods.sparse.newton import newton_step
 from lcpkit._methods.sparse.problem import ScaledProblem
 
@@ -43,14 +43,16 @@ def _actions(problem: ScaledProblem) -> list[tuple[Sparse, FloatArray]]:
     return [(as_csr(matrix[rows]), problem.q[rows]) for rows in choices]
 
 
-def _interleave(matrices: list[Sparse], offsets: list[FloatArray]) -> tuple[Operator, FloatArray]:
+def _interleave(
+    matrices: list[Sparse], offsets: list[FloatArray]
+) -> tuple[CsrOperator, FloatArray]:
     """The inverse of `_actions`."""
     if len(matrices) == 1:
-        return Operator(matrices[0]), offsets[0]
+        return CsrOperator(matrices[0]), offsets[0]
     count, n = len(matrices), len(offsets[0])
     order = np.arange(count * n).reshape(count, n).T.ravel()
     stacked = csr_array(vstack(matrices, format="csr"))
-    return Operator(stacked[order], count * np.arange(n + 1, dtype=np.intp)), np.concatenate(
+    return CsrOperator(stacked[order], count * np.arange(n + 1, dtype=np.intp)), np.concatenate(
         offsets
     )[order]
 
@@ -89,7 +91,7 @@ def _coarser(
 def _settle(run: Run[ScaledProblem], x: FloatArray, steps: int) -> None:
     """Take Newton steps until the basis all but stops changing."""
     problem = run.problem
-    equations = Equations(Means.MULTIGRID, np.ones(problem.size))
+    equations = Equations(SolveBy.MULTIGRID, np.ones(problem.size))
     previous = None
     for _ in range(steps):
         basis, _ = problem.sweep(x, _SWEEPS)

@@ -14,7 +14,7 @@ from lcpkit._kernels.common import certificate, verdict
 from lcpkit._kernels.sparse import relax
 from lcpkit._kernels.sparse.rows import LOWER, UPPER
 from lcpkit._linalg.arrays import Basis, Sparse, entry_rows, largest, times
-from lcpkit._linalg.structure import Operator
+from lcpkit._linalg.structure import CsrOperator
 
 _NOISE_PASSES = 6
 
@@ -23,7 +23,7 @@ _NOISE_PASSES = 6
 class ScaledProblem:
     """w = operator.matrix @ x + q, where the entries and the loads are about one."""
 
-    operator: Operator
+    operator: CsrOperator
     q: FloatArray
     lower: FloatArray
     upper: FloatArray

@@ -28,7 +28,7 @@ _LONGEST_STEP = 100  # lengths, by which the linear term of a flat gap may move 
 _STALLED = "The projections ran out of accuracy before a verdict; try method='auto'."
 
 
-class Options(NamedTuple):
+class ProjectionOptions(NamedTuple):
     sigma: float
     gamma: float
     rho: float
@@ -36,11 +36,11 @@ class Options(NamedTuple):
     callback: Callable[[FloatArray], object] | None
 
 
-def read_options(options: Mapping[str, Any]) -> Options:
+def read_options(options: Mapping[str, Any]) -> ProjectionOptions:
     callback = options.get("callback")
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be callable, not {type(callback).__name__}")
-    return Options(
+    return ProjectionOptions(
         sigma=as_between(options.get("sigma", 0.5), "sigma", 0, 1),
         gamma=as_between(options.get("gamma", 0.8), "gamma", 0, 1),
         rho=as_between(options.get("rho", 0.9), "rho", 0, 1),
@@ -120,7 +120,7 @@ def _length(system: ExtendedSystem) -> float:
     return float(np.median(pushes[pushes > 0])) if pushes.any() else 1.0
 
 
-def _iterate(run: Run[ExtendedSystem], gap: convex.Gap, options: Options) -> None:
+def _iterate(run: Run[ExtendedSystem], gap: convex.Gap, options: ProjectionOptions) -> None:
     """Algorithm 3.1 of the paper, until it solves the problem or can get no closer."""
     length = _length(run.problem)
     project, project_with_cuts = (_Projector(run, SLACK * length) for _ in range(2))
