@@ -2,7 +2,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 SMALL: int
-SMALL_UNLESS_Z: int
 
 def has_no_pattern(matrix: NDArray[np.float64]) -> bool: ...
 def compress(

@@ -5,12 +5,14 @@ from libc.stdint cimport uint64_t
 import numpy as np
 
 cdef enum:
-    DENSE_UNLESS_Z = 192    # without the signs of a Z-matrix, more sparse stages are likely
+    # Unknowns up to which compressing a matrix would cost more than its pattern could save.
+    COMPRESSED_Z_FROM = 180
+    COMPRESSED_FROM = 256   # without the signs of a Z-matrix, more sparse stages are likely
     SAMPLED_LINES = 16
     SPARSE_FROM = 8     # with one entry in this many, an indexed pass costs as much as a full one
     GIANT_TENTHS = 8    # a component with this much of the unknowns leaves too little to split off
 
-SMALL, SMALL_UNLESS_Z = ALWAYS_DENSE, DENSE_UNLESS_Z
+SMALL = ALWAYS_DENSE
 
 
 cdef inline Py_ssize_t sampled_line(Py_ssize_t k, Py_ssize_t n) noexcept nogil:
@@ -61,7 +63,7 @@ cdef bint has_giant_component(const double* entries, Py_ssize_t n, double* order
 
 cdef bint is_full(const double* entries, Py_ssize_t n, double* scratch) noexcept nogil:
     """Whether a square matrix, in either order, plainly has no structure worth using."""
-    if n <= ALWAYS_DENSE or n <= DENSE_UNLESS_Z and shows_positive_coupling(entries, n):
+    if n <= COMPRESSED_Z_FROM or n <= COMPRESSED_FROM and shows_positive_coupling(entries, n):
         return True
     return is_crowded(entries, n) and has_giant_component(entries, n, scratch)
 

@@ -22,12 +22,14 @@ else:
 Basis: TypeAlias = NDArray[np.intc]
 Mask: TypeAlias = NDArray[np.bool_]
 
+_TEMPLATE: Sparse = csr_array((1, 1))
+
 
 def as_csr(matrix: Any) -> Sparse:
     """A CSR array with the 32-bit indices that the kernels and pyamg need."""
     if isinstance(matrix, np.ndarray) and matrix.dtype == np.float64 and matrix.size < 2**31:
         if matrix.flags.c_contiguous:
-            return csr_array(compress(matrix), shape=matrix.shape)
+            return from_arrays(*compress(matrix), matrix.shape)
         if matrix.flags.f_contiguous:
             return as_csr(as_csr(matrix.T).T)
     result: Sparse = matrix if type(matrix) is csr_array else csr_array(matrix)
@@ -37,6 +39,13 @@ def as_csr(matrix: Any) -> Sparse:
         raise ValueError(f"a sparse matrix must have under 2**31 entries, not {result.nnz}")
     parts = result.data, result.indices.astype(np.intc), result.indptr.astype(np.intc)
     return csr_array(parts, shape=result.shape)
+
+
+def from_arrays(data: FloatArray, indices: Any, indptr: Any, shape: tuple[int, ...]) -> Sparse:
+    """What a kernel has built needs none of the constructor's checks, a third of a small solve."""
+    matrix = with_data(_TEMPLATE, data)
+    vars(matrix).update(indices=indices, indptr=indptr, _shape=shape)
+    return matrix if matrix.shape == shape else csr_array((data, indices, indptr), shape=shape)
 
 
 def times(matrix: Any, x: FloatArray) -> FloatArray:

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _DENSE_CALL = 30**2  # the way to the dense kernels costs as much as a solve of that size
 _SURVEY_CALL = 64**2  # and a survey, for a matrix that need not be compressed first
 _SPARSE_CALL = pattern.SMALL**2
-_GENERAL_CALL = pattern.SMALL_UNLESS_Z**2
+_GENERAL_CALL = 2 * _SPARSE_CALL  # without the signs of a Z-matrix, more stages are likely
 _INDEXED_ENTRY = 8
 _SAMPLED_ROWS, _GOLDEN = 16, 0.618034  # at these steps no period hides from them
 _LARGEST_CHOICE = 5000**2  # entries; beyond it a dense copy is never chosen for its speed

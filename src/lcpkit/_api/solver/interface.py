@@ -23,6 +23,8 @@ from lcpkit._methods import dense
 from lcpkit._policy import dispatch
 from lcpkit._policy.methods import METHODS
 
+_UNLABELLED = {type(None), np.ndarray, float, int}
+
 
 class Solver:
     """Solves one LCP after another with the same matrix, each from the basis of the last.
@@ -99,7 +101,9 @@ class Solver:
             Failing to solve is a status, and leaves the solver ready for the next step.
         """
         engine = self._engine
-        if type(q) is not np.ndarray or lower is not None or upper is not None:
+        if not (
+            type(q) is np.ndarray and type(lower) in _UNLABELLED and type(upper) in _UNLABELLED
+        ):
             axis = self._unknowns.copy()
             q = axis.adopt(q, "q")
             lower, upper = axis.adopt(lower, "lower"), axis.adopt(upper, "upper")

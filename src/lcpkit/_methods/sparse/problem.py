@@ -6,14 +6,13 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from lcpkit._base.constants import NEGLIGIBLE
 from lcpkit._base.types import FloatArray, IndexArray
 from lcpkit._kernels.common import certificate, verdict
 from lcpkit._kernels.sparse import relax
 from lcpkit._kernels.sparse.rows import LOWER, UPPER
-from lcpkit._linalg.arrays import Basis, Sparse, entry_rows, largest, times
+from lcpkit._linalg.arrays import Basis, Sparse, entry_rows, from_arrays, largest, times
 from lcpkit._linalg.structure import CsrOperator
 
 _NOISE_PASSES = 6
@@ -131,4 +130,4 @@ class ScaledProblem:
     def block(self, basis: Basis) -> Sparse:
         """The square matrix of the equations of a basis."""
         data, indices, indptr = self.operator.rows.submatrix(basis)
-        return csr_array((data, indices, indptr), shape=(len(indptr) - 1, len(indptr) - 1))
+        return from_arrays(data, indices, indptr, (len(indptr) - 1, len(indptr) - 1))
