@@ -39,7 +39,10 @@ def is_plainly_dense(matrix: Matrix) -> bool:
     """Whether a glance shows that the matrix has no structure worth a survey."""
     m, n = matrix.shape
     if not isinstance(matrix, np.ndarray):
-        return bool(m * n <= _SURVEY_CALL)
+        if m * n <= _SURVEY_CALL:
+            return True
+        is_cheaper = _is_dense_cheaper(m * n, _GENERAL_CALL + _INDEXED_ENTRY * matrix.nnz)
+        return is_cheaper and bool(np.count_nonzero(matrix.data > 0) > m)  # so not a Z-matrix
     if m * n <= _SPARSE_CALL:
         return True
     if m != n:
@@ -48,9 +51,13 @@ def is_plainly_dense(matrix: Matrix) -> bool:
     return pattern.has_no_pattern(matrix if matrix.flags.c_contiguous else matrix.T)
 
 
+def _is_dense_cheaper(entries: int, sparse: float) -> bool:
+    return bool(entries <= _LARGEST_CHOICE and dense_work(entries) <= sparse)
+
+
 def prefers_dense(structure: Structure) -> bool:
     m, n = structure.matrix.shape
-    return m * n <= _LARGEST_CHOICE and dense_work(m * n) <= sparse_work(structure)
+    return _is_dense_cheaper(m * n, sparse_work(structure))
 
 
 def affords_dense(matrix: Matrix) -> bool:
