@@ -42,8 +42,13 @@ class _RegularInverse:
         self._scales = equilibrate(block)
         self._factor = Factor(block * self._scales[0][:, None] * self._scales[1], shift=0)
         # Random right sides show how far the inverse can stretch, in any direction.
-        self.probes = np.random.default_rng(0).standard_normal((3, block.shape[0]))
-        self.stretch = np.max([abs(self._factor.apply(x)).max(initial=0) for x in self.probes])
+        self.probes = np.random.default_rng(0).standard_normal((3, block.shape[0])).T
+        self.stretch = abs(self._factor.apply(self.probes)).max(initial=0)
+
+    def spread(self, noises: FloatArray) -> FloatArray:
+        """About how far these columns of errors could move a solution, all together."""
+        rows, columns = self._scales
+        return np.asarray(columns * abs(self._factor.apply(rows[:, None] * noises)).sum(axis=1))
 
     def solve(self, right: FloatArray, *, transposed: bool = False) -> FloatArray:
         first, last = self._scales[::-1] if transposed else self._scales
@@ -111,8 +116,8 @@ class LinearPiece:
 
         error, doubts = np.zeros(system.size), max(COMPUTED, precision) * size
         if not self.is_singular:
-            noises = [2 * w[self.tight], *(doubts[self.tight] * regular.probes)]
-            error[self.free] = sum(abs(regular.solve(noise)) for noise in noises)
+            noises = np.column_stack([2 * w[self.tight], doubts[self.tight, None] * regular.probes])
+            error[self.free] = regular.spread(noises)
         self.near_lower: Mask = z - system.lower <= error
         self.near_upper: Mask = system.upper - z <= error
         self.near_zero: Mask = abs(w) <= magnitudes @ error + doubts
