@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from scipy.optimize import linprog
+from scipy.optimize import linprog, nnls
 
 import cases
 from benchmarks import sparse_peers
@@ -226,3 +226,21 @@ def test_dense_blocks_of_constraints_agree_with_highs(rows):
     A, c = np.vstack([A, np.eye(30)]), rng.standard_normal(30)
     best = linprog(c, np.vstack([A, -A]), np.ones(2 * len(A)), bounds=(None, None))
     assert quadratic_program(None, c, A, -1, 1).objective == pytest.approx(best.fun, rel=1e-7)
+
+
+@pytest.mark.parametrize("rows", [240, 90, 30])
+def test_dense_least_squares_within_bounds_agrees_with_nnls(rows):
+    rng = np.random.default_rng(rows)
+    A, b = rng.standard_normal((rows, 120)), rng.standard_normal(rows)
+    result = quadratic_program(A.T @ A, -b @ A, np.eye(120), 0, None)
+    assert result.status == "solved"
+    assert result.objective == pytest.approx((nnls(A, b)[1] ** 2 - b @ b) / 2, rel=1e-8)
+
+
+def test_a_dense_program_with_bounds_alone_can_be_unbounded():
+    rng = np.random.default_rng(0)
+    A, c = rng.standard_normal((20, 120)), -rng.random(120)
+    result = quadratic_program(A.T @ A, c, np.eye(120), 0, None)
+    assert result.status == "unbounded"
+    ray = result.certificate
+    assert ray.min() >= 0 > c @ ray and abs(A @ ray).max() < 1e-7

@@ -41,7 +41,7 @@ def as_csr(matrix: Any) -> Sparse:
     return csr_array(parts, shape=result.shape)
 
 
-def from_arrays(data: FloatArray, indices: Any, indptr: Any, shape: tuple[int, ...]) -> Sparse:
+def from_arrays(data: FloatArray, indices: Any, indptr: Any, shape: tuple[int, int]) -> Sparse:
     """What a kernel has built needs none of the constructor's checks, a third of a small solve."""
     matrix = with_data(_TEMPLATE, data)
     vars(matrix).update(indices=indices, indptr=indptr, _shape=shape)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from lcpkit._base.constants import LEAST_SHIFT
@@ -15,6 +17,8 @@ from lcpkit._methods import dense, program
 from lcpkit._policy.dispatch import solve_directly
 
 _PIVOTING_UP_TO = 600  # conditions, for which pivots cost about what the path did
+_BLOCK_PIVOTS_FROM = 100  # unknowns
+_FIRST_PIVOTS = 100  # with the sweeps before them
 _NOISE_GAIN = 10  # the errors of many entries add up in an eigenvalue
 
 
@@ -24,10 +28,19 @@ def minimise(run: Run[Program]) -> bool:
         return run.offer(run.problem.origin())
     run.spend(0)
     with np.errstate(over="ignore", under="ignore"):
+        if _is_dense_box(run.problem) and run.limits.within(_FIRST_PIVOTS, partial(_pivot, run)):
+            return True
         program.interior_point(run)
         if run.problem.precision and run.farkas is None:
             _reconsider(run)
-        return run.decided or _pivot(run)
+        return run.decided or (run.problem.conditions.size <= _PIVOTING_UP_TO and _pivot(run))
+
+
+def _is_dense_box(problem: Program) -> bool:
+    """With bounds alone, a few block pivots are a few factorisations of only part of P."""
+    kkt = problem.conditions
+    is_full = 2 * len(kkt.data) >= kkt.size**2
+    return kkt.size == kkt.unknowns >= _BLOCK_PIVOTS_FROM and is_full and not problem.precision
 
 
 def _reconsider(run: Run[Program]) -> None:
@@ -61,8 +74,6 @@ def _reconsider(run: Run[Program]) -> None:
 def _pivot(run: Run[Program]) -> bool:
     """Pivots need no shift, so they go further into ill-conditioning than the path."""
     problem, kkt = run.problem, run.problem.conditions
-    if kkt.size > _PIVOTING_UP_TO:
-        return False
     matrix = as_dense(problem.matrix, "the program")
     lcp = System(matrix, kkt.q, kkt.lower, kkt.upper, precision=problem.precision)
     result = dense.solve(lcp, run.remaining(method="auto", guess=None, options={}))
