@@ -216,6 +216,22 @@ def penalty(rng):
     return Problem(M, w - M @ z, {}, "solved", METHODS + Z_METHODS, z, unique=True)
 
 
+def network(rng):
+    """Uneven links, some of them one-way, and few sources. Without a ground the inflow is stuck."""
+    n, decades = 1 + _size(rng), 1 + below(rng, 4)
+    links = np.eye(n, k=1) + np.triu(rng.random((n, n)) < 1 / n, 2)
+    links *= 10 ** rng.uniform(-decades, decades, (n, n))
+    links += links.T * (1 if rng.random() < 0.5 else amounts(rng, (n, n)))
+    M = np.diag(links.sum(axis=0)) - links
+    if rng.random() < 0.5:
+        return planted(rng, M + np.diag(amounts(rng, n)))
+    q = -amounts(rng, n) * (rng.random(n) < rng.random())
+    q[below(rng, n)] -= 1
+    if rng.random() < 0.5:
+        return Problem(M, q, {}, "infeasible", METHODS + Z_METHODS)
+    return Problem(M, q, {"lower": np.full(n, -np.inf), "upper": np.full(n, np.inf)}, "infeasible")
+
+
 def redundant_equations(rng):
     """A sparse saddle point with more equations than unknowns: structurally singular."""
     n = 1 + _size(rng) // 2
@@ -251,6 +267,7 @@ FAMILIES = (
     noisy_contacts,
     rounded,
     penalty,
+    network,
     redundant_equations,
     unknown,
 )

@@ -129,11 +129,15 @@ cdef double last_sound_pivot(double[SAMPLE][SAMPLE] block, Py_ssize_t count) noe
 
 cdef bint has_clear_rank(const Matrix* a, const double* y, const double* slope,
                          const double* size) noexcept nogil:
-    """False if the pivots of the block that y annuls fade into rounding, as Hilbert's do."""
+    """False if the pivots of the block that y annuls fade into rounding, as Hilbert's do.
+
+    In a Z-matrix, small pivots only show weak links.
+    """
     cdef double block[SAMPLE][SAMPLE]
     cdef Py_ssize_t chosen[SAMPLE]
     cdef Py_ssize_t i, j, count = 0
     cdef double most
+    cdef bint is_z = True
     for j in range(a.n):
         if count < SAMPLE and y[j] and fabs(slope[j]) < flat_slope(a.m) * size[j]:
             chosen[count] = j
@@ -142,10 +146,10 @@ cdef bint has_clear_rank(const Matrix* a, const double* y, const double* slope,
         most = 0
         for j in range(count):
             block[i][j] = entry_at(a, chosen[i], chosen[j]) / size[chosen[j]]
-            most = max(most, fabs(block[i][j]))
+            most, is_z = max(most, fabs(block[i][j])), is_z and (i == j or block[i][j] <= 0)
         for j in range(count if most else 0):
             block[i][j] /= most
-    return last_sound_pivot(block, count) > DOUBTFUL_PIVOT
+    return is_z or last_sound_pivot(block, count) > DOUBTFUL_PIVOT
 
 
 cdef bint may_be_regular(const Matrix* a, const double* y, const double* slope,

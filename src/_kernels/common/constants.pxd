@@ -33,6 +33,7 @@ cdef extern from "<float.h>":
     const double IDLE_LOAD "1e6"  # times the load: a slack row with such a q is no constraint
     const double FAINT "1e-7"  # a share of the load at which rounding is no longer slight
     const double NOISY_FAINT "1e-3"  # the same for data of less precision, whose noise z may follow
+    const double GROSS_ERROR "1e-2"  # of the largest load in balanced units: never a solution
     const double NEGLIGIBLE_Z "1e-9"  # times the largest z
     const double CLEAR_MARGIN "1e-6"  # of a row's size: no rounding in the other rows can undo it
 
@@ -65,6 +66,8 @@ cdef extern from "<float.h>":
 
     # Refinement
     const double ILL_CONDITIONED "1e5"  # beyond it a plain solve has under 11 correct digits
+    const double FEW_DIGITS "1e-4"  # of z: after such a correction the block may be singular
+    const double SUSPECT_Z "1e10"  # beside loads of size one: so it may be with such a z
     const double ANY_PIVOT "1e-100"  # a shift that changes nothing, but lets every pivot pass
     const double ROUNDED_ZERO "1e-13"  # a pivot that rounding may have made out of none
 

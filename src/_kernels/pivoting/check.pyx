@@ -3,7 +3,7 @@
 from libc.math cimport INFINITY, fabs
 
 from lcpkit._kernels.common.certificate cimport farkas_margin
-from lcpkit._kernels.common.constants cimport FAINT, NEGLIGIBLE_Z, NOISY_FAINT
+from lcpkit._kernels.common.constants cimport FAINT, GROSS_ERROR, NEGLIGIBLE_Z, NOISY_FAINT
 from lcpkit._kernels.common.vector cimport copy, largest
 from lcpkit._kernels.common.verdict cimport BoxedLCP, Verdict, judge, normwise_error
 from lcpkit._kernels.linalg.problem cimport column
@@ -18,13 +18,17 @@ cdef extern from "pivoting/check_loops.h" nogil:
 
 cdef void judge_answer(Workspace* ws, Answer* answer, double tol) noexcept nogil:
     cdef BoxedLCP lcp = given_lcp(&ws.scaling, precision_of(ws))
-    cdef double faint = NOISY_FAINT if lcp.precision else FAINT
+    cdef double error, faint = NOISY_FAINT if lcp.precision else FAINT
     ws.check.point.z, ws.check.point.w = answer.z, answer.w
     cdef Verdict verdict = judge(&lcp, &ws.check.point, tol, faint)
     answer.residual, answer.strict, answer.huge = (verdict.residual, verdict.strict,
                                                    verdict.share < faint)
-    answer.sharp = verdict.strict <= ws.settings.tol and not (answer.huge or verdict.floored) and (
-        normwise_error(&lcp, &ws.check.point, ws.scaling.rows) <= ws.settings.tol)
+    answer.sharp = False
+    if verdict.strict <= ws.settings.tol:
+        error = normwise_error(&lcp, &ws.check.point, ws.scaling.rows)
+        answer.sharp = error <= ws.settings.tol and not (answer.huge or verdict.floored)
+        if error > max(GROSS_ERROR, ws.settings.tol):  # the check took a real q for a rounded zero
+            answer.strict = error
 
 
 cdef bint clear_noise(Workspace* ws, const double* z) noexcept nogil:

@@ -1,6 +1,9 @@
 """Run one dense method from a cold start, a guess or the last basis, and reach its verdict."""
 
+from libc.math cimport fabs
+
 from lcpkit._kernels.common.bits cimport inverse
+from lcpkit._kernels.common.constants cimport SUSPECT_Z
 from lcpkit._kernels.common.vector cimport copy
 from lcpkit._kernels.lanes.problems cimport Problems, Stacked, is_small
 from lcpkit._kernels.lanes.small cimport solve_small
@@ -8,6 +11,7 @@ from lcpkit._kernels.linalg.scaling cimport Given, drop_far_bounds, load_problem
 from lcpkit._kernels.pivoting.auto cimport repair_basis, solve_auto
 from lcpkit._kernels.pivoting.check cimport (
     forget_answer, has_solution, measure_answer, precision_of, verify, verify_given)
+from lcpkit._kernels.pivoting.farkas cimport refute_by_null_vector
 from lcpkit._kernels.pivoting.gauss_seidel cimport has_positive_diagonal
 from lcpkit._kernels.pivoting.methods cimport (
     ANY_MATRIX, FINDS_LEAST, OWN_START, SWEEPS, has_trait, run_named)
@@ -19,25 +23,34 @@ from lcpkit._kernels.pivoting.workspace cimport (
 
 cdef inline void reset(Workspace* ws, Method method) noexcept nogil:
     ws.method = BLOCK_PIVOT if method == AUTO else method
+    ws.check.near_singular = False
     forget_answer(ws)
+
+
+cdef bint rests_on_singular_block(Workspace* ws) noexcept nogil:
+    """Whether a certificate outranks the answer, which only the rounding of M made possible."""
+    cdef Py_ssize_t j
+    cdef bint is_suspect = ws.check.near_singular
+    for j in range(ws.n):
+        is_suspect |= fabs(ws.answer.z[j]) > SUSPECT_Z * ws.scaling.columns[j]
+    ws.last.on_inverse &= not is_suspect
+    return is_suspect and refute_by_null_vector(ws)
 
 
 cdef ExitFlag conclude(Workspace* ws, ExitFlag outcome) noexcept nogil:
     cdef Method method = ws.method
-    if outcome == SOLVED:
+    if outcome != SOLVED and outcome != INFEASIBLE:
+        verify(ws)
+        outcome = SOLVED if has_solution(ws) else outcome
+    if outcome == SOLVED and not rests_on_singular_block(ws):
         return SOLVED
-    if outcome == INFEASIBLE:
+    if outcome == SOLVED or outcome == INFEASIBLE:
         outcome = review_refutation(ws)
-    if outcome == SOLVED:
+        verify(ws)
         ws.answer.method = method
-        return SOLVED
-    verify(ws)
     if not has_solution(ws):
         measure_answer(ws)
-    if outcome == INFEASIBLE:
-        ws.answer.method = method
-        return INFEASIBLE
-    if has_solution(ws):
+    elif outcome != INFEASIBLE:
         return SOLVED
     return INACCURATE if outcome == RUNNING else outcome
 

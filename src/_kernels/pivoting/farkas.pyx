@@ -4,7 +4,7 @@ from libc.math cimport INFINITY, frexp, ldexp
 
 from lcpkit._kernels.common.vector cimport add_sized_dots, fill, largest
 from lcpkit._kernels.linalg.basis cimport complete_multipliers
-from lcpkit._kernels.linalg.factor cimport fit_block
+from lcpkit._kernels.linalg.factor cimport ActiveBlock, fit_block, invert_block
 from lcpkit._kernels.linalg.farkas cimport NEGATIVE, POSITIVE, Polishing, polish
 from lcpkit._kernels.linalg.problem cimport column
 from lcpkit._kernels.pivoting.check cimport refutes
@@ -78,6 +78,28 @@ cdef bint refute_by_direction(Workspace* ws, const double* dz) noexcept nogil:
         y[j] = (dz[j] * (ws.scaling.columns[j] / ws.scaling.columns[0])
                 * (ws.scaling.rows[0] / ws.scaling.rows[j]))
     return refute(ws, y)
+
+
+cdef bint refute_by_null_vector(Workspace* ws) noexcept nogil:
+    """Inverse iteration from the answer, in case only rounding makes its block regular."""
+    cdef ActiveBlock* block = &ws.active
+    cdef Py_ssize_t j
+    cdef double z
+    if ws.lcp.vertical:
+        return False
+    block.rank = 0
+    for j in range(ws.n):
+        z = ws.answer.z[j]
+        if ws.scaling.given.lower[j] < z < ws.scaling.given.upper[j]:
+            block.rows[block.rank] = block.columns[block.rank] = j
+            ws.farkas.costs[block.rank] = z / ws.scaling.columns[j]
+            block.rank += 1
+    if not (block.rank and invert_block(block, 0)):
+        return False
+    fill(ws.m, 0, ws.farkas.y)
+    complete_multipliers(&ws.basis, ws.farkas.costs, ws.farkas.y)
+    block.has_inverse = False  # it is not that of the basis
+    return refute(ws, ws.farkas.y)
 
 
 cdef bint refute_by_ray(Workspace* ws) noexcept nogil:

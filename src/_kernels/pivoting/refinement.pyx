@@ -8,7 +8,7 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport fabs
 
 from lcpkit._kernels.common.bits cimport mixed
-from lcpkit._kernels.common.constants cimport ANY_PIVOT, ILL_CONDITIONED, ROUNDED_ZERO
+from lcpkit._kernels.common.constants cimport ANY_PIVOT, FEW_DIGITS, ILL_CONDITIONED, ROUNDED_ZERO
 from lcpkit._kernels.common.vector cimport add_product, add_scaled, copy, fill, largest
 from lcpkit._kernels.linalg.basis cimport compute_w
 from lcpkit._kernels.linalg.factor cimport ActiveBlock, factor_block, solve_block
@@ -81,6 +81,7 @@ cdef bint refine(Workspace* ws) noexcept nogil:
     copy(ws.n, ws.z, start)
     for steps in range(MOST_STEPS):
         error = find_error(ws)
+        ws.check.near_singular |= error > FEW_DIGITS * largest(ws.n, ws.z)
         if not error < last / 2:
             break
         for c in range(ws.active.rank):
@@ -114,6 +115,7 @@ cdef bint solve_nearly_singular(Workspace* ws) noexcept nogil:
     if (amplification(&ws.active) * ROUNDED_ZERO > 1 and largest(ws.n, ws.z) > ILL_CONDITIONED
             or not refine(ws)):
         return False
+    ws.check.near_singular = True
     forget_answer(ws)
     verify(ws)
     return has_solution(ws)

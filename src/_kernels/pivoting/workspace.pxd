@@ -56,6 +56,7 @@ cdef struct CheckArrays:
     Answer trial
     Point point
     double margin           # of the last Farkas vector
+    bint near_singular      # a solve has lost nearly all its digits
 
 
 cdef struct BlockArrays:

@@ -23,7 +23,7 @@ cdef inline void lay_out(Workspace* ws, Arena* arena, Py_ssize_t m, Py_ssize_t n
     ws.last = WarmStart(False, False, False, indices(arena, n), floats(arena, n), floats(arena, n))
     ws.check = CheckArrays(Answer(floats(arena, n), floats(arena, m), 0, 0, False, False, AUTO),
                            Point(NULL, NULL, NULL, floats(arena, m),
-                                 floats(arena, work_length(m, n)), NULL, NULL), 0)
+                                 floats(arena, work_length(m, n)), NULL, NULL), 0, False)
     ws.blocks = BlockArrays(indices(arena, n), floats(arena, n + 8), floats(arena, n + 2),
                             floats(arena, n))
     ws.path = PathArrays(floats(arena, n), floats(arena, m), floats(arena, n), floats(arena, n))
