@@ -71,6 +71,19 @@ def test_float32_counts_in_every_entry_point():
         assert lcpkit.ExtendedLCP(np.eye(8), np.zeros(8), M, q).solve().success
 
 
+@pytest.mark.parametrize("freedoms", [1, 2, 3])
+def test_redundant_contacts_in_float32_as_extended_and_generalised_problems(freedoms):
+    n, pairs = 5, np.arange(10).reshape(2, 5).T
+    for seed in range(80):
+        J, v = walls(n, freedoms, seed)
+        J += np.sign(J) / 2  # a contact that hardly acts needs a large z
+        M, q, ones = J @ J.T, J @ v, np.eye(n, dtype=np.float32)
+        result = lcpkit.GeneralizedLCP(np.hstack([M, -ones]), pairs, b=-q).solve()
+        assert_moderate(J, v, result._replace(z=result.z[:n]))
+        result = lcpkit.ExtendedLCP(ones, np.zeros(n), M, q).solve()
+        assert_moderate(J, v, result._replace(z=np.where(abs(result.z) < 1e-6, 0, result.z)))
+
+
 def test_a_long_chain_of_contacts_in_float32():
     rng, n = np.random.default_rng(0), 2400
     first = np.arange(n) // 8
@@ -178,6 +191,19 @@ def test_a_weak_link_does_not_hide_that_a_network_has_no_ground(store, decades):
         links += links.T * (rng.uniform(0.5, 2, (n, n)) if seed % 2 else 1)
         M, q = np.diag(links.sum(axis=0)) - links, rng.normal(size=n) - 1  # more flows in than out
         assert lcpkit.solve(store(M), q, lower=-np.inf).status == "infeasible"
+
+
+@pytest.mark.parametrize("lower", [0, -np.inf])
+def test_a_network_with_one_source_and_no_ground_is_infeasible(lower):
+    for seed in range(400):
+        rng, n = np.random.default_rng(seed), 3 + seed % 10
+        links = np.eye(n, k=1) * 10 ** rng.uniform(-4, 4, (n, n))
+        links += links.T * rng.choice([0, 0.5, 2], (n, n))
+        M, q = np.diag(links.sum(axis=0)) - links, -np.eye(n)[-1]
+        rows, columns = 10 ** rng.uniform(-5, 5, (2, n))
+        result = lcpkit.solve(rows[:, None] * M * columns, rows * q, lower=lower)
+        assert result.status == "infeasible"
+        checker.assert_refutes(M, q, result.certificate * rows, lower=lower)
 
 
 @each_storage
