@@ -76,7 +76,7 @@ def test_redundant_contacts_in_float32_as_extended_and_generalised_problems(free
     n, pairs = 5, np.arange(10).reshape(2, 5).T
     for seed in range(80):
         J, v = walls(n, freedoms, seed)
-        J += np.sign(J) / 2  # a contact that hardly acts needs a large z
+        J /= np.linalg.norm(J, axis=1, keepdims=True)  # or a weak contact needs a large z
         M, q, ones = J @ J.T, J @ v, np.eye(n, dtype=np.float32)
         result = lcpkit.GeneralizedLCP(np.hstack([M, -ones]), pairs, b=-q).solve()
         assert_moderate(J, v, result._replace(z=result.z[:n]))
