@@ -23,6 +23,7 @@ ROUGH_SOLVE: Final = 1e-2  # the accuracy of a solve whose basis is still changi
 NEGLIGIBLE: Final = 1e-13  # times the largest x: what rounding may leave for a zero
 # Of the gradient, so that z is about as accurate as from a factorisation.
 GRADIENT_REDUCTION: Final = 1e-14
+GRADIENT_NOISE: Final = 0.3  # of the data's rounding: enough for the check, and still in reach
 SWEEP_ROUNDING: Final = 16 * EPS  # of a row: what a sweep along a band leaves in it
 CANCELLED: Final = 1e-6  # what is left of a multiplier that was only noise
 
@@ -55,6 +56,7 @@ SAME_ALPHA: Final = 1e-13  # an alpha this close to a breakpoint, relatively, is
 MOST_DATA_ERROR: Final = 1e-6
 # Of entries near one: a smaller shift makes proximal steps as hard as the problem itself.
 LEAST_SHIFT: Final = 1e-6
+NOISE_GAIN: Final = 10.0  # the errors of many entries add up in an eigenvalue
 FAINT_LOAD: Final = 1e-3  # of the terms that balance it: a point this large may be following noise
 CLEAR_RANK: Final = 2e-4  # a singular value between the rounding and this leaves the rank in doubt
 RANK_GAP: Final = 200  # and so does one within this factor of the rounding
@@ -78,6 +80,7 @@ CURVATURE_MARGIN: Final = 1e-10  # and those in the curvature
 
 # Programs.
 HESSIAN_ROUNDING: Final = 32 * EPS  # of the entries of a P that was computed
+DRIFT: Final = 1e-5  # of its terms: where c'x cancels so far, x'Px keeps only six digits
 NEARLY_CONVEX: Final = 1e-5  # of the norm of P: what printing it to six digits can take away
 
 # Matrix classes.

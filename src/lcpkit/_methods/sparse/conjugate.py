@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 
-from lcpkit._base.constants import GRADIENT_REDUCTION
+from lcpkit._base.constants import GRADIENT_NOISE, GRADIENT_REDUCTION
+from lcpkit._base.precision import rounding_of
 from lcpkit._forms.run import Run
 from lcpkit._forms.sparse_check import SurveyedSystem
 from lcpkit._kernels.linalg.direct import symmetriser
@@ -39,9 +40,10 @@ def conjugate_gradient(run: Run[SurveyedSystem], budget: float) -> bool:
         return True
     limits = math.inf if left is None else left, run.limits.seconds_left()
     data = system.q, system.lower, system.upper
-    run.iterations += conjugate.minimise(
-        *parts, weights, *data, z, GRADIENT_REDUCTION, budget, *limits
-    )
+    # Beyond the errors of a singular matrix, the steps would only follow them.
+    error = 0 if system.structure.is_z else rounding_of(matrix.data, system.precision)
+    reduction = max(GRADIENT_REDUCTION, GRADIENT_NOISE * error)
+    run.iterations += conjugate.minimise(*parts, weights, *data, z, reduction, budget, *limits)
     if run.offer(z, copy=False):
         return True
     run.spend(0)
