@@ -7,7 +7,10 @@ import pytest
 import scipy.linalg
 import scipy.sparse as sp
 
+import checker
 import lcpkit
+import oracle
+from benchmarks import model_trials
 from benchmarks.trials import printed
 from lcpkit.models import quadratic_program
 
@@ -65,13 +68,34 @@ def test_every_entry_point_refutes_it(cut, tol, error):
     for seed in range(8):
         M, q, lower = network(np.random.default_rng(seed), 6)
         given = {"lower": lower, "tol": tol}
-        for result in (lcpkit.solve_batch(cut(M), cut(np.stack([q, q])), **given)[1],):
+        for result in (
+            lcpkit.Solver(cut(M), **given).solve(cut(q)),
+            lcpkit.solve_batch(cut(M), cut(np.stack([q, q])), **given)[1],
+        ):
             assert_refutes_twin(M, q, lower, result, error)
             is_exact = abs(result.certificate @ np.float64(cut(M))).max() < 1e-13
             assert is_exact or "rounding of the data" in result.message
         M, q, lower = walls(np.random.default_rng(seed), 6)
         vertical = lcpkit.VerticalLCP(cut(M), cut(q), [1] * 6).solve(tol=tol)
         assert_refutes_twin(M, q, lower, vertical, error)
+
+
+@each_rounding
+def test_the_other_forms_refute_it(cut, tol, error):
+    for seed, n in enumerate([4, 6, 8] * 3):
+        M, q, lower = walls(np.random.default_rng(seed), n)
+        pairs = np.arange(2 * n).reshape(2, n).T
+        problem = lcpkit.GeneralizedLCP(cut(np.c_[M, -np.eye(n)]), pairs, b=cut(-q))
+        assert_refutes_twin(M, q, lower, problem.solve(tol=tol), error)
+        result = lcpkit.ExtendedLCP(np.eye(n), np.zeros(n), cut(M), cut(q)).solve(tol=tol)
+        assert_refutes_twin(M, q, lower, result._replace(certificate=result.certificate[n:]), error)
+
+
+def test_exact_arithmetic_still_takes_float32_literally():
+    for seed in range(8):
+        M, q, _ = map(np.float32, walls(np.random.default_rng(seed), 4))
+        result = lcpkit.solve(M, q, exact=True)
+        checker.assert_result(M, q, result, oracle.verdict(np.float64(M), np.float64(q)))
 
 
 @each_rounding
@@ -85,6 +109,19 @@ def test_a_matrix_that_is_merely_ill_conditioned_gets_no_such_certificate(n, cut
 def test_a_coarse_tol_does_not_make_clean_data_singular(gap):
     result = lcpkit.solve([[1, -1], [-1, 1 + gap]], [-1, 0], tol=1e-4)
     assert result.success and result.z[1] == pytest.approx(1 / gap, rel=1e-3)
+
+
+def test_conjugate_gradients_stop_at_the_noise_of_very_redundant_contacts():
+    rng, n = np.random.default_rng(0), 2400
+    first = np.arange(n) // 24
+    bodies = np.c_[first, first + rng.integers(1, 4, n)]
+    columns = (3 * bodies[:, :, None] + np.arange(3)).ravel()
+    J = sp.csr_array((np.float32(rng.normal(size=6 * n)), (np.arange(6 * n) // 6, columns)))
+    M, q = J @ J.T, J @ np.float32(rng.normal(size=J.shape[1]))
+    result = lcpkit.solve(M, q)
+    w = M @ result.z + q
+    assert result.success and result.method == "conjugate_gradient"  # with no factorisation
+    assert np.where(result.z > 0, abs(w), -w).max() < 1e-5 * abs(q).max()
 
 
 def program(rng, truth):
@@ -112,6 +149,11 @@ def test_a_program_does_not_follow_its_noise(cut, tol, error):
         optimum = quadratic_program(*map(cut, (P, c, A, l, u)), tol=tol)
         least, terms = best @ P @ best / 2 + c @ best, abs(c) @ abs(best)
         assert optimum.success and abs(optimum.objective - least) <= 1e-3 * terms, seed
+
+
+def test_a_clean_program_does_not_drift_along_its_optima():
+    """The path ends at x = 1e6, where the objective of -52 has only five digits left."""
+    assert model_trials.quadratic_program(np.random.default_rng(841377)) == "solved"
 
 
 @each_rounding
@@ -147,3 +189,14 @@ def test_named_methods_solve_redundant_contacts(method, store, cut, tol, error):
         w = M @ result.z + q
         assert result.success and result.method == method and result.z.max() < 1e3, seed
         assert np.where(result.z > 0, abs(w), -w).max() < 1e3 * error * abs(q).max()
+
+
+def test_a_fine_mesh_in_float32_is_not_taken_for_noise():
+    n = 20_000
+    M = np.float32(np.pi) * sp.diags_array(
+        np.float32([-1, 2, -1]), offsets=[-1, 0, 1], shape=(n, n)
+    )
+    result = lcpkit.solve(M.astype(np.float32), np.full(n, -np.pi, np.float32))
+    nodes = np.arange(1, n + 1)
+    assert result.success and result.iterations < 5
+    assert np.allclose(result.z, nodes * (n + 1 - nodes) / 2, rtol=1e-5)

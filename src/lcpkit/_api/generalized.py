@@ -23,6 +23,7 @@ from lcpkit._forms.run import Run
 from lcpkit._kernels.bindings.solution import Solution
 from lcpkit._methods.generalized import search
 from lcpkit._policy import methods
+from lcpkit._policy.generalized import decide
 
 
 def _is_collection(value: object) -> bool:
@@ -137,7 +138,7 @@ class GeneralizedLCP(Problem):
 
     def _solve(self, settings: Settings) -> Solution:
         if not settings.exact:
-            return Run(self._read(False, tol=settings.tol), settings).complete(search)
+            return Run(self._read(False, tol=settings.tol), settings).complete(decide)
         rough = Run(self._system, settings, "branch").conclude()
         try:
             system = self._read(True, Limits(settings.deadline).poll)

@@ -162,7 +162,7 @@ class ExtendedSystem:
         """Whether the data is rounded, and z is so large that its errors may have made it."""
         return bool(self.precision) and follows_noise(Entries(self.rows), self.constants, z)
 
-    def margin(self, y: FloatArray) -> float:
+    def margin(self, y: FloatArray, error: float = 0) -> float:
         """By what share of its terms y proves infeasibility; 0 if it is no Farkas vector."""
         if not np.isfinite(y).all() or (y[: self.signed] < 0).any() or y[self._remote].any():
             return 0.0
@@ -170,7 +170,11 @@ class ExtendedSystem:
         with np.errstate(all="ignore"):
             offset, offset_size = float(y @ self.constants), float(abs(y) @ abs(self.constants))
             slope, size = y @ self.rows, abs(y) @ self.magnitudes
-        return stays_negative(offset, offset_size, slope, size, len(y), -free, free, self.precision)
+        sums = offset, offset_size, slope, size
+        return stays_negative(*sums, len(y), -free, free, self.precision, error)
 
     def refutes(self, y: FloatArray) -> bool:
         return self.margin(y) > 0
+
+    def nearly_refutes(self, y: FloatArray, error: float) -> bool:
+        return self.margin(y, error) > 0

@@ -70,13 +70,16 @@ class GeneralizedSystem:
         misplaced = max([steps[z < 0].max(initial=0), *(steps[g].min() for g in self.groups)])
         return float(score(abs(w), size, load, self.precision).max(initial=misplaced))
 
-    def margin(self, y: NDArray[Any]) -> float:
+    def margin(self, y: NDArray[Any], error: float = 0) -> float:
         """By what share of its terms y proves infeasibility; 0 if it is no Farkas vector."""
         A, b, n = self.A, self.b, self.A.shape[1]
         if self.form.is_rational:
             return float((y @ A <= 0).all() and y @ b > 0)
         sums = -float(b @ y), float(abs(b) @ abs(y)), y @ A, abs(y) @ abs(A)
-        return stays_negative(*sums, len(y), np.zeros(n), np.full(n, np.inf), self.precision)
+        return stays_negative(*sums, len(y), np.zeros(n), np.full(n, np.inf), self.precision, error)
 
     def refutes(self, y: NDArray[Any]) -> bool:
         return self.margin(y) > 0
+
+    def nearly_refutes(self, y: FloatArray, error: float) -> bool:
+        return self.margin(y, error) > 0

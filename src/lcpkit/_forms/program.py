@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from lcpkit._base.constants import FAINT_LOAD, ROUNDED_ZERO
+from lcpkit._base.constants import DRIFT, FAINT_LOAD, ROUNDED_ZERO
 from lcpkit._base.input import as_matrix
 from lcpkit._base.settings import DEFAULT_TOL
 from lcpkit._base.types import FloatArray
@@ -125,6 +125,12 @@ class Program:
             return bool((load < FAINT_LOAD * size).any())
         linear, quadratic = kkt.objective(z)
         return bool(abs(linear + quadratic / 2) < FAINT_LOAD * (abs(z) @ size))
+
+    def has_drifted(self, z: FloatArray) -> bool:
+        """Whether x is so far out among the optima that floats lose digits of the objective."""
+        kkt = self.conditions
+        (linear, quadratic), n = kkt.objective(z), kkt.unknowns
+        return bool(quadratic) and abs(linear) < DRIFT * float(abs(z[:n]).dot(abs(kkt.q[:n])))
 
     def needs_cleaning(self, z: FloatArray, tol: float) -> bool:
         """Whether a solution passes only if the rounded zeros are left out."""

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from lcpkit._base.constants import EPS, FAINT_LOAD, MOST_DATA_ERROR, SETTLED
+from lcpkit._base.constants import EPS, FAINT_LOAD, MOST_DATA_ERROR, NOISE_GAIN, SETTLED
 from lcpkit._base.precision import rounding_of
 from lcpkit._base.types import FloatArray
 from lcpkit._forms.run import Run
@@ -19,6 +19,7 @@ from lcpkit._methods.sparse.units import equilibrated
 from lcpkit._policy import rounded
 from lcpkit._policy.sparse import ScaledRun
 
+_BULK = 1e-2  # of the largest unknown
 _MOST_STEPS = 50
 _KRYLOV = 1e-9  # the reduction in one step, so that the second reaches the last digit
 _DROWNED = (
@@ -38,15 +39,23 @@ def with_raised_diagonal(run: Run[SurveyedSystem], solve: rounded.Solve, method:
 
 
 def follows_noise(system: SurveyedSystem, z: FloatArray) -> bool:
-    """Whether errors in the matrix could account for all of its curvature along a huge z."""
+    """Whether z is huge along a direction that the matrix annuls, but for errors in its entries.
+
+    The solution on a fine mesh is huge and flat too, but tapers, so its bulk alone is not annulled.
+    """
     structure = system.structure
     x, q = z / structure.column_scale, system.q * structure.row_scale
-    if largest(q) > FAINT_LOAD * largest(x):
+    peak = largest(x)
+    if largest(q) >= FAINT_LOAD * peak:
         return False
-    pushes = times(structure.scaled.matrix, x)
+    bulk = np.where(abs(x) > _BULK * peak, x, 0)
+    pushes, bulk_pushes = (times(structure.scaled.matrix, part) for part in (x, bulk))
     if system.starts is not None:
-        pushes = pushes[np.lexsort((pushes + q, structure.owners))[system.starts[:-1]]]
-    return bool(abs(x @ pushes) < 10 * min(system.precision, MOST_DATA_ERROR) * (x @ x))
+        rows = np.lexsort((pushes + q, structure.owners))[system.starts[:-1]]
+        pushes, bulk_pushes = pushes[rows], bulk_pushes[rows]
+    noise = NOISE_GAIN * min(system.precision, MOST_DATA_ERROR)
+    is_flat = abs(x @ pushes) < noise * (x @ x)
+    return bool(is_flat and largest(bulk_pushes[bulk != 0]) < FAINT_LOAD * peak)
 
 
 def refute_rounded(run: Run[SurveyedSystem], solve: rounded.Solve) -> bool:

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from lcpkit._base.constants import LEAST_SHIFT
+from lcpkit._base.constants import LEAST_SHIFT, NOISE_GAIN
 from lcpkit._base.input import as_dense
 from lcpkit._base.precision import rounding_of
 from lcpkit._forms.program import Program
@@ -19,7 +19,6 @@ from lcpkit._policy.dispatch import solve_directly
 _PIVOTING_UP_TO = 600  # conditions, for which pivots cost about what the path did
 _BLOCK_PIVOTS_FROM = 100  # unknowns
 _FIRST_PIVOTS = 100  # with the sweeps before them
-_NOISE_GAIN = 10  # the errors of many entries add up in an eigenvalue
 
 
 def minimise(run: Run[Program]) -> bool:
@@ -31,7 +30,7 @@ def minimise(run: Run[Program]) -> bool:
         if _is_dense_box(run.problem) and run.limits.within(_FIRST_PIVOTS, partial(_pivot, run)):
             return True
         program.interior_point(run)
-        if run.problem.precision and run.farkas is None:
+        if run.farkas is None and (run.problem.precision or run.problem.has_drifted(run.best)):
             _reconsider(run)
         return run.decided or (run.problem.conditions.size <= _PIVOTING_UP_TO and _pivot(run))
 
@@ -44,18 +43,18 @@ def _is_dense_box(problem: Program) -> bool:
 
 
 def _reconsider(run: Run[Program]) -> None:
-    """Where rounded data has led to no point or to a huge one, look for its twin's verdict."""
+    """Where rounding has led to no point or to a huge one, look for the verdict without it."""
     problem, kkt, units = run.problem, run.problem.conditions, run.problem.units()
     if run.solved and not problem.is_huge(run.best):
         return
     error = rounding_of(kkt.data, problem.precision)
-    if not (error or rounding_of(kkt.q, problem.precision)):
+    if not (error or rounding_of(kkt.q, problem.precision) or problem.has_drifted(run.best)):
         return
     from lcpkit._policy import rounded
 
     matrix, q = rescale(problem.matrix, units, units), kkt.q * units
     scaled = System(matrix, q, kkt.lower / units, kkt.upper / units)
-    shift = np.full(kkt.size, max(_NOISE_GAIN * error, LEAST_SHIFT))
+    shift = np.full(kkt.size, max(NOISE_GAIN * error, LEAST_SHIFT))
     points = rounded.moderate_points(run, solve_directly, scaled, shift)
     if any(program.offer(run, z * units) for z in points):
         return

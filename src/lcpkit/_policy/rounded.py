@@ -14,15 +14,19 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from lcpkit._base.constants import CLEAR_RANK, RANK_GAP, STRAY_MULTIPLIER
+from lcpkit._base.constants import CLEAR_RANK, NOISE_GAIN, RANK_GAP, STRAY_MULTIPLIER
+from lcpkit._base.precision import rounding_of
 from lcpkit._base.settings import DEFAULT_TOL, Settings
 from lcpkit._base.types import FloatArray
 from lcpkit._forms.run import Run
 from lcpkit._forms.system import System
 from lcpkit._kernels.bindings.solution import Solution
+from lcpkit._kernels.common.entries import Entries
+from lcpkit._kernels.common.verdict import follows_noise
 from lcpkit._linalg.arrays import as_csr, largest
 from lcpkit._linalg.farkas import normalised
-from lcpkit._linalg.storage import AnyMatrix, assemble, diagonal
+from lcpkit._linalg.scaling import equilibrate
+from lcpkit._linalg.storage import AnyMatrix, assemble, diagonal, rescale
 
 Solve: TypeAlias = Callable[[System, Settings], Solution]
 Box: TypeAlias = tuple[FloatArray, FloatArray]
@@ -35,9 +39,9 @@ _SLOWING = 0.9  # steps that shrink less are on their way along a ray
 
 
 def _solved(run: Run[Any], solve: Solve, system: System, **changes: Any) -> Solution:
-    if not isinstance(system.matrix, np.ndarray):
-        system = replace(system, matrix=as_csr(system.matrix))
     plain: dict[str, Any] = {"method": "auto", "guess": None, "tol": DEFAULT_TOL, "options": {}}
+    if system.is_sparse:  # where `auto` could go on to pivot for minutes
+        system, plain["method"] = replace(system, matrix=as_csr(system.matrix)), "interior_point"
     result = solve(system, run.remaining(**(plain | changes)))
     run.iterations += result.iterations
     run.spend(0)
@@ -61,6 +65,25 @@ def moderate_points(
         yield z
         if not (result.success and moved < _SLOWING * before):
             return
+
+
+def refute_unscaled(
+    run: Run[Any], solve: Solve, matrix: AnyMatrix, q: FloatArray, box: Box, signs: Signs
+) -> bool:
+    """`refute`, unless the run has a certificate or a moderate solution, or the data is clean."""
+    precision = run.problem.precision
+    if not precision or run.farkas is not None:
+        return False
+    if run.solved and not follows_noise(Entries(matrix), q, run.best):
+        return False
+    error = rounding_of(
+        matrix.ravel() if isinstance(matrix, np.ndarray) else matrix.data, precision
+    )
+    if not error:
+        return False
+    rows, columns = equilibrate(matrix, paired=False, deadline=run.limits.deadline)
+    scaled = rescale(matrix, rows, columns), q * rows, (box[0] / columns, box[1] / columns)
+    return refute(run, solve, *scaled, signs, rows, error)
 
 
 def refute(
@@ -116,7 +139,7 @@ def _violations(
 
     def at_rest(y: FloatArray) -> FloatArray | None:
         for passes in range(_PASSES if y.any() else 0):
-            before, y = y, violation(-y, cone, price, rows)
+            before, y = y, violation(-y, cone, price, np.flatnonzero(abs(y) > error / NOISE_GAIN))
             if passes and largest(y - before) < _STEADY:
                 return y
         return None

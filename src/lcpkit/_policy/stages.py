@@ -17,6 +17,7 @@ from lcpkit._forms import demands
 from lcpkit._forms.run import Run
 from lcpkit._forms.sparse_check import SurveyedSystem
 from lcpkit._forms.system import System
+from lcpkit._kernels.bindings.report import HUGE_MESSAGE
 from lcpkit._kernels.bindings.solution import Solution
 from lcpkit._kernels.common.status import Status
 from lcpkit._linalg import multigrid
@@ -45,6 +46,7 @@ class StagedRun(Run[SurveyedSystem]):
         super().__init__(system, settings, "block_pivot")
         self.given, self.structure, self.equations = given, system.structure, equations
         self.last_resorts = last_resorts
+        self.may_refute_rounded = last_resorts and system.precision > 0
         self.is_warm = settings.guess is not None
 
     @cached_property
@@ -83,7 +85,7 @@ def solve(
 def follow_up(system: System, settings: Settings, result: Solution) -> Solution:
     """The stages of `auto` that come after the dense kernels."""
     run = StagedRun(system, settings, None, last_resorts=True)
-    first = Stage(always, lambda run: run.adopt(result))
+    first = Stage(always, partial(_adopt, result))
     with np.errstate(all="ignore"):
         outcome = run.complete(partial(_go_through, (first, _ROUNDED, *_AFTER_DENSE)))
     return result if result.success and outcome.success else outcome
@@ -96,7 +98,7 @@ def _go_through(stages: tuple[Stage, ...], run: StagedRun) -> None:
     # Without a diagonal a factor is dear, and is made only once there is a point to refine.
     if _is_plain_equations(run) and not run.structure.has_positive_diagonal:
         _equations(run)
-    if _ROUNDED.when(run) and accuracy.follows_noise(run.problem, run.best):
+    if run.may_refute_rounded and accuracy.follows_noise(run.problem, run.best):
         _refute_rounded(run)
 
 
@@ -136,7 +138,13 @@ def _dense_kernels(run: StagedRun) -> bool:
     if system.is_sparse:
         dense.require_room(system, "auto")
         system = replace(system, matrix=as_dense(system.matrix, "M"))
-    return run.adopt(dense.solve(system, run.remaining()))
+    return _adopt(dense.solve(system, run.remaining()), run)
+
+
+def _adopt(result: Solution, run: StagedRun) -> bool:
+    if run.adopt(result) and result.message is HUGE_MESSAGE:
+        _refute_rounded(run)
+    return run.decided
 
 
 def _by_components(run: StagedRun) -> bool:
@@ -192,6 +200,9 @@ def _raised(run: StagedRun) -> bool:
 
 
 def _refute_rounded(run: StagedRun) -> bool:
+    if not run.may_refute_rounded:
+        return False
+    run.may_refute_rounded = False  # it does not depend on the run so far
     return accuracy.refute_rounded(run, partial(solve, last_resorts=False))
 
 
@@ -261,7 +272,7 @@ _LAST_PIVOTS = 1000
 _RAISED = Stage(_may_be_noisy, _raised)
 # Under a coarse `tol` the data may well be clean, so there it must show its rounding.
 _RAISED_FIRST = Stage(lambda run: _may_be_noisy(run) and _shows_rounding(run), _raised)
-_ROUNDED = Stage(lambda run: run.last_resorts and run.problem.precision > 0, _refute_rounded)
+_ROUNDED = Stage(always, _refute_rounded)
 _AFTER_DENSE = (
     Stage(_has_exact_equations, _equations),
     Stage(lambda run: run.last_resorts and work.affords_dense(run.given.matrix), _search),
@@ -287,6 +298,7 @@ AUTO = (
     *_FAST,
     Stage(lambda run: components.splits_evenly(run.structure), _by_components),
     _RAISED_FIRST,
+    Stage(_RAISED_FIRST.when, _refute_rounded),
     _INTERIOR,
     _RAISED,
     _ROUNDED,

@@ -20,6 +20,7 @@ from lcpkit._base.types import Data, FloatArray, Matrix
 from lcpkit._forms import demands
 from lcpkit._forms.remote import is_remote, without_remote
 from lcpkit._forms.system import System
+from lcpkit._kernels.bindings.report import HUGE_MESSAGE
 from lcpkit._kernels.bindings.solution import Solution
 from lcpkit._kernels.bindings.stepping import Stepper
 from lcpkit._kernels.common.status import Status
@@ -87,7 +88,8 @@ class DenseEngine(StepEngine):
             result = self._stepper.solve(*self._read_step(q, lower, upper), precision)
             if result is None:
                 raise ValueError("q or a bound changed while it was being read")
-        if result.status is not _INCONCLUSIVE or not self._is_auto:
+        is_settled = result.status is not _INCONCLUSIVE and result.message is not HUGE_MESSAGE
+        if is_settled or not self._is_auto:
             return result
 
         matrix, (step, low, high) = self.matrix(), self._read_step(q, lower, upper)

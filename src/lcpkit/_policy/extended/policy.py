@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+import numpy as np
+
 from lcpkit._base.settings import Settings, within_default_limit
 from lcpkit._base.types import FloatArray
 from lcpkit._forms.extended import ExtendedSystem
@@ -11,6 +13,7 @@ from lcpkit._forms.run import Run
 from lcpkit._kernels.bindings.solution import Solution
 from lcpkit._kernels.common.status import Status
 from lcpkit._methods.extended import faces
+from lcpkit._policy.dispatch import solve_directly
 from lcpkit._policy.extended import convex, square
 from lcpkit._policy.methods import METHODS, load
 
@@ -55,6 +58,12 @@ def auto(run: Run[ExtendedSystem]) -> None:
             run.offer(huge)
     if not run.finished:
         convex.refute(run)
+    if system.precision:
+        from lcpkit._policy import rounded
+
+        free, rows = np.full(system.size, np.inf), np.arange(len(system.constants))
+        parts = system.rows, system.constants, (-free, free), (rows >= 0, rows >= system.signed)
+        rounded.refute_unscaled(run, solve_directly, *parts)
     if not run.decided:
         run.spend(0)
 
