@@ -191,6 +191,13 @@ def test_named_methods_solve_redundant_contacts(method, store, cut, tol, error):
         assert np.where(result.z > 0, abs(w), -w).max() < 1e3 * error * abs(q).max()
 
 
+@pytest.mark.parametrize("store", [np.asarray, sp.csr_array])
+def test_a_huge_solution_that_cannot_be_refuted_says_so(store):
+    M, q = np.float32([[1, -1], [-1, 1 + 2.0**-17]]) * np.float32(np.pi), np.float32([-1, 0])
+    result = lcpkit.solve(store(np.float64(M)), q, tol=1e-5)
+    assert result.success and "errors in the data" in result.message
+
+
 def test_a_fine_mesh_in_float32_is_not_taken_for_noise():
     n = 20_000
     M = np.float32(np.pi) * sp.diags_array(

@@ -46,6 +46,7 @@ class StagedRun(Run[SurveyedSystem]):
         super().__init__(system, settings, "block_pivot")
         self.given, self.structure, self.equations = given, system.structure, equations
         self.last_resorts = last_resorts
+        self.is_huge = False  # its solution may be made of errors in the data
         self.may_refute_rounded = last_resorts and system.precision > 0
         self.is_warm = settings.guess is not None
 
@@ -77,6 +78,8 @@ def solve(
     demands.require(row.needs, run.problem, name, run.structure)
     with np.errstate(all="ignore"):
         result = run.complete(partial(_go_through, load(row.sparse) if system.size else ()))
+    if result.success and run.is_huge:
+        result = result._replace(message=HUGE_MESSAGE)
     if run.equations is not None and run.equations.missed_multigrid:
         return result._replace(message=f"{result.message} {multigrid.MISSING_EXTRA}")
     return result
@@ -202,6 +205,7 @@ def _raised(run: StagedRun) -> bool:
 def _refute_rounded(run: StagedRun) -> bool:
     if not run.may_refute_rounded:
         return False
+    run.is_huge = run.solved
     run.may_refute_rounded = False  # it does not depend on the run so far
     return accuracy.refute_rounded(run, partial(solve, last_resorts=False))
 
