@@ -14,12 +14,10 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from lcpkit._analysis.classes import classify
+from lcpkit._analysis.trace.end import PathEnd
 from lcpkit._analysis.trace.path import SolutionPath
 from lcpkit._base.constants import (
-    END_FAINT,
-    END_FLAT,
     END_STEEP,
-    END_STEP,
     MODERATE,
     PATH_SHIFT,
     SINGULAR_GAIN,
@@ -171,6 +169,7 @@ class _Tracer:
         units = equilibrate(entries, paired=False, constants=p, deadline=settings.deadline)
         self.rows, self.columns = units
         self.matrix = _scaled(matrix, *units)
+        self.end = PathEnd(system.known_to(settings.tol), p, self.matrix, units, settings)
         self.blocks = _PrincipalBlocks(self.matrix, settings.deadline)
         self.is_z = _has_least_elements(matrix, system.lower, system.upper)
         require_time(settings.deadline)
@@ -331,32 +330,14 @@ class _Tracer:
             self._start(z, alpha, inside | (found != 0))
         return False
 
+    def _last(self) -> tuple[FloatArray, float]:
+        return self.store.points[self.store.count - 1], self.store.alphas[self.store.count - 1]
+
     def _is_infeasible_beyond(self, alpha: float) -> bool:
-        system = self.system
-        sizes = self.rows * (abs(system.matrix) @ abs(self.store.points[self.store.count - 1]))
-        step = (sizes + self.rows * abs(system.q)).max() / abs(self.rows * self.p).max() or 1
-        q = system.q + (alpha + END_STEP * (alpha + step)) * self.p
-        y = dispatch.solve_directly(replace(system, q=q, source=None), self.settings).certificate
-        return y is not None and self._proves_the_end(y)
+        return self.end.is_found_by_solving(*self._last())
 
     def _proves_the_end(self, y: FloatArray) -> bool:
-        """Whether y is a Farkas vector for every alpha beyond the last breakpoint."""
-        system, alpha = self.system, self.store.alphas[self.store.count - 1]
-        y = y / self.rows
-        y[np.where(y > 0, system.upper < np.inf, system.lower > -np.inf)] = 0
-        slopes = self.matrix.T @ y
-        sizes = abs(self.matrix).T @ abs(y) + END_FAINT * abs(y).max()
-        is_flat = abs(slopes) <= max(END_FLAT, self.precision) * sizes
-        # y'w is largest at this corner of the box, and there it must be zero, and falling.
-        corner = np.where(slopes > 0, system.upper, system.lower)
-        corner = np.where(is_flat, self.store.points[self.store.count - 1], corner) / self.columns
-        if not np.isfinite(corner).all():
-            return False
-        q, p = y * self.rows * system.q, y * self.rows * self.p
-        peak = q.sum() + alpha * p.sum() + slopes @ corner
-        size = abs(q).sum() + alpha * abs(p).sum() + sizes @ abs(corner)
-        margin = max(self.settings.tol, self.precision)
-        return bool(p.sum() < -margin * abs(p).sum() and peak <= margin * size)
+        return self.end.is_proved_by(y, self._last()[1])
 
     def _failure(self, halt: Halt, alpha: float) -> Exception:
         """Pivots that speak against M are put down to rounding if M is plainly fit."""

@@ -1,0 +1,81 @@
+"""The proof that a path ends: a Farkas vector for every larger alpha."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lcpkit._base.constants import END_STEP, ROUNDED_END_STEP
+from lcpkit._base.precision import rounding_of
+from lcpkit._base.settings import Settings
+from lcpkit._base.types import FloatArray
+from lcpkit._forms.system import System
+from lcpkit._linalg import farkas
+from lcpkit._policy import dispatch
+
+
+@dataclass(frozen=True, eq=False)
+class PathEnd:
+    """`scaled` is the matrix times the `units` of its rows and of its columns.
+
+    The largest y'w on the box is linear in alpha, and at the end it is zero, so there no margin is
+    to be had. The check of every `infeasible` judges y far beyond, and the line must lead back.
+    """
+
+    system: System
+    p: FloatArray
+    scaled: Any
+    units: tuple[FloatArray, FloatArray]
+    settings: Settings
+
+    @cached_property
+    def _rounding(self) -> float:
+        matrix: Any = self.system.matrix
+        entries = matrix.data if self.system.is_sparse else matrix
+        return rounding_of(entries, self.system.precision)
+
+    def _at(self, alpha: float) -> System:
+        return replace(self.system, q=self.system.q + alpha * self.p, source=None)
+
+    def _line(self, y: FloatArray, alpha: float) -> tuple[float, float, float]:
+        """For scaled multipliers: the largest y'w at alpha, its terms, and how fast it falls."""
+        system, (rows, columns) = self.system, self.units
+        slopes = y @ self.scaled
+        corner = np.where(slopes > 0, system.upper, system.lower)
+        corner = np.where(np.isfinite(corner), corner, system.origin()) / columns
+        q, p = y * rows * system.q, y * rows * self.p
+        terms = abs(q).sum() + alpha * abs(p).sum() + abs(y) @ (abs(self.scaled) @ abs(corner))
+        return q.sum() + alpha * p.sum() + slopes @ corner, terms, -p.sum()
+
+    def is_proved_by(self, rough: FloatArray, alpha: float) -> bool:
+        """Whether these multipliers, polished if need be, refute all that lies beyond alpha."""
+        system, (rows, columns) = self.system, self.units
+        signs = system.upper == np.inf, system.lower == -np.inf
+        rough = np.where(np.where(rough > 0, *signs), farkas.normalised(rough / rows), 0)
+        _, terms, fall = self._line(rough, alpha)
+        if not fall > 0:
+            return False
+        far = self._at(alpha + max(terms / fall, 1 / abs(rows * self.p).max()))
+        error = max(self.settings.tol, system.precision)
+
+        def check(y: FloatArray) -> bool:
+            peak, terms, fall = self._line(y, alpha)
+            is_tight = fall > 0 and peak <= error * terms
+            return is_tight and far.nearly_refutes(y * rows, self._rounding)
+
+        box = system.lower / columns, system.upper / columns
+        data = self.scaled, rows * far.q, box, signs
+        return farkas.polish(*data, rough, check, self.settings.deadline)
+
+    def is_found_by_solving(self, z: FloatArray, alpha: float) -> bool:
+        """Whether a solve a little beyond this breakpoint gives such multipliers."""
+        rows, columns = self.units
+        sizes = abs(self.scaled) @ abs(z / columns) + rows * abs(self.system.q)
+        reach = alpha + (sizes.max() / abs(rows * self.p).max() or 1)
+        beyond = self._at(alpha + max(END_STEP, ROUNDED_END_STEP * self._rounding) * reach)
+        solve = dispatch.solve if self._rounding else dispatch.solve_directly
+        y = solve(beyond, self.settings).certificate
+        return y is not None and self.is_proved_by(y, alpha)
