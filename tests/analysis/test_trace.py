@@ -1,5 +1,6 @@
 """`LCP.trace`, judged by the oracle and the checker."""
 
+import contextlib
 import pickle
 from fractions import Fraction
 
@@ -428,6 +429,47 @@ def test_coarse_data_ends_where_fine_data_does(dtype, tol):
         if end < np.inf:
             end = Fraction(end).limit_denominator(300)
         assert_ends_right(M, q, p, end, **form)
+
+
+def lasso(rng, features):
+    X = (rng.normal(size=(rng.integers(3, 2 * features), features)) > 0) * 1.0
+    both = np.hstack([X, -X])
+    c = both.T @ rng.integers(-2, 3, len(X))
+    return both.T @ both, c.max() - c, -np.ones(2 * features)
+
+
+@pytest.mark.parametrize("ridge", [1e-11, 1e-10, 1e-8])
+def test_a_ridge_leaves_a_path_no_end(ridge):
+    rng, traced = np.random.default_rng(0), 0
+    for _ in range(12):
+        M, q, p = lasso(rng, rng.integers(3, 25))
+        M += ridge * np.eye(len(q))
+        with contextlib.suppress(ArithmeticError):
+            path, traced = lcpkit.LCP(M, q).trace(p), traced + 1
+            assert path.alpha_max == np.inf
+            if len(q) < 16:
+                exact = lcpkit.solve(M, q + q.mean() / 2 * p, exact=True).w.astype(float)
+                assert M @ path(q.mean() / 2) + q + q.mean() / 2 * p == pytest.approx(
+                    exact, abs=1e-7
+                )
+    assert traced >= (6 if ridge > 1e-9 else 1)
+
+
+@pytest.mark.parametrize("kind", ["float32", "printed"])
+def test_rounded_data_in_uneven_units_ends_where_its_twin_does(kind):
+    """The units leave no certificate that is exact for the rounded matrix."""
+    rng, printed = np.random.default_rng(0), np.vectorize(lambda x: float(f"{x:.7g}"))
+    for trial in range(40):
+        if trial % 2:
+            M, q, p = lasso(rng, rng.integers(2, 5))
+        else:
+            M, q, p = semidefinite(rng, 6), rng.integers(3, size=6), rng.integers(-2, 3, 6)
+        d = rng.uniform(0.5, 2, len(q))
+        data = map(np.float32 if kind == "float32" else printed, (d[:, None] * M * d, d * q, d * p))
+        problem, tol = lcpkit.LCP(next(data), next(data)), 1e-9 if kind == "float32" else 1e-6
+        end = problem.trace(next(data), tol=tol).alpha_max
+        end = Fraction(end).limit_denominator(100) if end < np.inf else end
+        assert_ends_right(M.astype(int), q.astype(int), p.astype(int), end)
 
 
 def test_limits_cut_a_path_off_and_say_so(n=400):

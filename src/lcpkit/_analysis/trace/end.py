@@ -16,6 +16,13 @@ from lcpkit._forms.system import System
 from lcpkit._linalg import farkas
 from lcpkit._policy import dispatch
 
+_STEPS_PER_UNKNOWN = 4
+
+
+def aside(settings: Settings, n: int) -> Settings:
+    """For a solve that only helps the walk along, and so must not crawl."""
+    return replace(settings, max_iter=_STEPS_PER_UNKNOWN * (n + 30))
+
 
 @dataclass(frozen=True, eq=False)
 class PathEnd:
@@ -32,7 +39,8 @@ class PathEnd:
     settings: Settings
 
     @cached_property
-    def _rounding(self) -> float:
+    def rounding(self) -> float:
+        """The relative error that the entries show signs of."""
         matrix: Any = self.system.matrix
         entries = matrix.data if self.system.is_sparse else matrix
         return rounding_of(entries, self.system.precision)
@@ -64,7 +72,7 @@ class PathEnd:
         def check(y: FloatArray) -> bool:
             peak, terms, fall = self._line(y, alpha)
             is_tight = fall > 0 and peak <= error * terms
-            return is_tight and far.nearly_refutes(y * rows, self._rounding)
+            return is_tight and far.nearly_refutes(y * rows, self.rounding)
 
         box = system.lower / columns, system.upper / columns
         data = self.scaled, rows * far.q, box, signs
@@ -75,7 +83,7 @@ class PathEnd:
         rows, columns = self.units
         sizes = abs(self.scaled) @ abs(z / columns) + rows * abs(self.system.q)
         reach = alpha + (sizes.max() / abs(rows * self.p).max() or 1)
-        beyond = self._at(alpha + max(END_STEP, ROUNDED_END_STEP * self._rounding) * reach)
-        solve = dispatch.solve if self._rounding else dispatch.solve_directly
-        y = solve(beyond, self.settings).certificate
+        beyond = self._at(alpha + max(END_STEP, ROUNDED_END_STEP * self.rounding) * reach)
+        solve = dispatch.solve if self.rounding else dispatch.solve_directly
+        y = solve(beyond, aside(self.settings, len(z))).certificate
         return y is not None and self.is_proved_by(y, alpha)

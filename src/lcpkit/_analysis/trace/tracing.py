@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from lcpkit._analysis.classes import classify
-from lcpkit._analysis.trace.end import PathEnd
+from lcpkit._analysis.trace.end import PathEnd, aside
 from lcpkit._analysis.trace.path import SolutionPath
 from lcpkit._base.constants import (
     END_STEEP,
@@ -24,7 +22,6 @@ from lcpkit._base.constants import (
 )
 from lcpkit._base.input import as_dense
 from lcpkit._base.limits import LimitReached, require_time
-from lcpkit._base.precision import coarsest
 from lcpkit._base.resources import machine_memory, require_memory
 from lcpkit._base.settings import Settings
 from lcpkit._base.types import FloatArray, IndexArray
@@ -38,9 +35,9 @@ from lcpkit._kernels.linalg.path_basis import (
     TridiagonalBasis,
 )
 from lcpkit._kernels.pivoting.parametric import Halt, ParametricWalk
-from lcpkit._linalg.arrays import diagonal_matrix
 from lcpkit._linalg.factor import Factor
 from lcpkit._linalg.scaling import equilibrate
+from lcpkit._linalg.storage import diagonal, rescale
 from lcpkit._policy import dispatch
 
 Mask = NDArray[np.bool_]
@@ -70,16 +67,17 @@ def trace(
     if not system.size:
         return SolutionPath(np.zeros(1), np.zeros((1, 0)), np.zeros(0))
     memory = machine_memory() / 2 if memory_limit is None else memory_limit
-    store = _Breakpoints(system.size)
+    system, store = system.known_to(settings.tol), _Breakpoints(system.size)
     try:
         first = _first_point(system, settings)
-        *earlier, last = _readings(system, settings.tol)
-        for reading in earlier:
-            store.begin(first, memory)
-            with contextlib.suppress(ArithmeticError, _UnfitError):
-                return store.path(_Tracer(system, p, settings, store, reading).follow())
         store.begin(first, memory)
-        return store.path(_Tracer(system, p, settings, store, last).follow())
+        tracer = _Tracer(system, p, settings, store)
+        try:
+            return store.path(tracer.follow())
+        except (ArithmeticError, _UnfitError):
+            store.points[0], store.count = first, 1
+            tracer.raise_the_diagonal()
+            return store.path(tracer.follow())
     except LimitReached as limit:
         return store.path(None, str(limit))
     except MemoryError:
@@ -90,22 +88,6 @@ def trace(
 
 class _UnfitError(Exception):
     """The pivots show that M is in none of the classes whose paths can be followed."""
-
-
-class _PathReading(NamedTuple):
-    """How to take the data. Noise makes a singular matrix indefinite; a shift undoes that."""
-
-    precision: float  # the relative error that the check forgives
-    noise: float = 0  # and that a pivot must exceed
-    shift: float = 0  # the share by which the diagonal is raised
-
-
-def _readings(system: System, tol: float) -> list[_PathReading]:
-    """Each is for when the one before fails. Doubles may still be singular to rounding."""
-    error = coarsest(system.precision, tol)
-    if not error:
-        return [_PathReading(0), *(_PathReading(e, shift=e) for e in (tol / MODERATE, tol))]
-    return [_PathReading(error), _PathReading(error, error), _PathReading(error, shift=error)]
 
 
 def _first_point(system: System, settings: Settings) -> FloatArray:
@@ -152,15 +134,9 @@ class _Tracer:
     """The walk, and what it cannot do by pivots: start, cross a wide tie, and prove an end."""
 
     def __init__(
-        self,
-        system: System,
-        p: FloatArray,
-        settings: Settings,
-        store: _Breakpoints,
-        reading: _PathReading,
+        self, system: System, p: FloatArray, settings: Settings, store: _Breakpoints
     ) -> None:
         self.system, self.p, self.settings, self.store = system, p, settings, store
-        self.precision = coarsest(system.precision, settings.tol)
         matrix, is_banded = _in_best_storage(system.matrix)
         n, is_dense = system.size, isinstance(matrix, np.ndarray)
         store.memory -= 8 * (3 * n * n if is_dense else 8 * matrix.nnz + _VECTORS * n)
@@ -168,40 +144,48 @@ class _Tracer:
         entries = Entries(matrix, banded=is_banded and matrix.nnz == 3 * n - 2)
         units = equilibrate(entries, paired=False, constants=p, deadline=settings.deadline)
         self.rows, self.columns = units
-        self.matrix = _scaled(matrix, *units)
-        self.end = PathEnd(system.known_to(settings.tol), p, self.matrix, units, settings)
+        self.matrix = rescale(matrix, *units)
+        self.end = PathEnd(system, p, self.matrix, units, settings)
         self.blocks = _PrincipalBlocks(self.matrix, settings.deadline)
         self.is_z = _has_least_elements(matrix, system.lower, system.upper)
         require_time(settings.deadline)
 
-        alpha_unit = math.ldexp(1, -math.frexp(abs(self.rows * p).max())[1])
-        walked, noise = self.matrix, reading.noise
-        if reading.shift:
-            shift = diagonal_matrix(PATH_SHIFT * reading.shift * abs(walked.diagonal()))
-            walked = walked + shift if is_dense else csr_array(walked + shift)
-        self.walked, self.noise = walked, noise
-        scaled = walked, self.rows * system.q, self.rows * p * alpha_unit, noise
+        self.entries, self.is_banded = entries, is_banded
+        # A pivot that errors in the data can explain is a zero, if the data shows any errors.
+        self.walked, self.precision = self.matrix, system.precision
+        self.noise = system.precision if self.end.rounding else 0
+
+    def raise_the_diagonal(self) -> None:
+        """For a spectrum that fades into the data's errors, so that no pivot is clearly zero.
+
+        Raised by a part of those errors, or of `tol`, the matrix is definite, and the check on the
+        caller's data forgives that.
+        """
+        self.precision, self.noise = max(self.precision, self.settings.tol), 0
+        shift = PATH_SHIFT * self.precision * abs(self.matrix.diagonal())
+        self.walked = self.matrix + diagonal(shift, like=self.matrix)
+
+    def _new_walk(self) -> ParametricWalk:
+        system, walked, rows = self.system, self.walked, self.rows
+        alpha_unit = math.ldexp(1, -math.frexp(abs(rows * self.p).max())[1])
+        scaled = walked, rows * system.q, rows * self.p * alpha_unit, self.noise
         basis: PathBasis
-        if is_dense:
+        if isinstance(walked, np.ndarray):
             basis = InverseBasis(*scaled)
-        elif is_banded:
+        elif self.is_banded:
             basis = TridiagonalBasis(*scaled)
         else:
-            basis = ProductFormBasis(*scaled, _PrincipalBlocks(walked, settings.deadline).invert)
-        data = np.array([system.q, p, system.lower, system.upper])
-        self.walk = ParametricWalk(
-            basis,
-            entries,
-            data,
-            np.array(units),
-            alpha_unit,
-            reading.precision,
-            settings.tol,
-            self.is_z,
+            blocks = _PrincipalBlocks(walked, self.settings.deadline)
+            basis = ProductFormBasis(*scaled, blocks.invert)
+        data = np.array([system.q, self.p, system.lower, system.upper])
+        units, tol = np.array([rows, self.columns]), self.settings.tol
+        return ParametricWalk(
+            basis, self.entries, data, units, alpha_unit, self.precision, tol, self.is_z
         )
 
     def follow(self) -> FloatArray | None:
         """Walk to the end of the path, and return its final slope if it has one."""
+        self.walk = self._new_walk()
         try:
             slope = self._walk()
         except (ArithmeticError, _UnfitError):
@@ -213,9 +197,12 @@ class _Tracer:
     def _ends_sooner(self, final_slope: FloatArray | None) -> bool:
         """Cut off a path that has left for huge z along what only noise keeps from being a ray."""
         store = self.store
-        if not self.precision:
+        if not self.end.rounding:
             return False
-        count, steep = store.count, END_STEEP / self.precision * abs(self.rows * self.p).max()
+        count, steep = (
+            store.count,
+            END_STEEP / self.system.precision * abs(self.rows * self.p).max(),
+        )
         for k in range(count - (final_slope is None)):
             require_time(self.settings.deadline)
             is_last = k + 1 == count
@@ -224,7 +211,7 @@ class _Tracer:
             reach = abs(step / self.columns).max()
             if span and reach > steep * span and (is_last or reach > self.walk.extent):
                 store.count = k + 1
-                if self._proves_the_end(step) or self._is_infeasible_beyond(store.alphas[k]):
+                if self._proves_the_end(step) or self._is_infeasible_beyond():
                     return True
                 store.count = count
         return False
@@ -257,7 +244,7 @@ class _Tracer:
                 alpha = float(store.alphas[store.count - 1])
                 restarts[alpha] += 1
                 if restarts[alpha] > _RESTARTS:
-                    if self._is_infeasible_beyond(alpha):
+                    if self._is_infeasible_beyond():
                         return None
                     raise self._failure(halt, alpha)
                 if restarts[alpha] == _RESTARTS:
@@ -319,7 +306,7 @@ class _Tracer:
         upper = np.where(z < system.upper, np.inf, 0)[kept]
         block, p = _principal(self.walked, kept), (self.rows * self.p)[kept]
         slopes = System(block, p, lower, upper, precision=self.noise)
-        result = dispatch.solve_directly(slopes, Settings(deadline=self.settings.deadline))
+        result = dispatch.solve_directly(slopes, aside(self.settings, len(kept)))
         found = np.zeros(len(z))
         if result.certificate is not None:
             found[kept] = result.certificate
@@ -333,7 +320,7 @@ class _Tracer:
     def _last(self) -> tuple[FloatArray, float]:
         return self.store.points[self.store.count - 1], self.store.alphas[self.store.count - 1]
 
-    def _is_infeasible_beyond(self, alpha: float) -> bool:
+    def _is_infeasible_beyond(self) -> bool:
         return self.end.is_found_by_solving(*self._last())
 
     def _proves_the_end(self, y: FloatArray) -> bool:
@@ -380,15 +367,6 @@ def _in_best_storage(matrix: Any) -> tuple[Any, bool]:
         require_memory(32 * n * n, f"a dense path with {n:,} unknowns")
         return matrix if is_dense else as_dense(matrix, "M"), False
     return csr_array(matrix), False
-
-
-def _scaled(matrix: Any, rows: FloatArray, columns: FloatArray) -> Any:
-    if isinstance(matrix, np.ndarray):
-        scaled = matrix * columns
-        scaled *= rows[:, None]
-        return scaled
-    data = matrix.data * columns[matrix.indices] * np.repeat(rows, np.diff(matrix.indptr))
-    return csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
 
 
 def _principal(matrix: Any, members: IndexArray) -> Any:
