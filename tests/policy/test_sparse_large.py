@@ -19,7 +19,7 @@ from benchmarks import families, sparse_families
 from lcpkit._base.settings import Settings
 from lcpkit._forms.run import Run
 from lcpkit._linalg import factor
-from lcpkit._linalg.structure import Structure
+from lcpkit._linalg.structure import MatrixStructure
 from lcpkit._methods.sparse import equations, interior, multilevel
 from lcpkit._methods.sparse.problem import ScaledProblem
 
@@ -87,7 +87,7 @@ def test_a_coarse_vertical_problem_does_not_depend_on_the_default_integer(monkey
     """That of NumPy 1.26 on Windows has 32 bits."""
     pytest.importorskip("pyamg")
     M, q, form = problems.uncertain_diffusion(SIDE)
-    structure = Structure(M, np.append(0, np.cumsum(form["blocks"], dtype=np.intp)))
+    structure = MatrixStructure(M, np.append(0, np.cumsum(form["blocks"], dtype=np.intp)))
     problem = ScaledProblem(structure, q, np.zeros(M.shape[1]), np.full(M.shape[1], np.inf))
     narrow = SimpleNamespace(**vars(np) | {"arange": partial(np.arange, dtype=np.int32)})
     monkeypatch.setattr(multilevel, "np", narrow)

@@ -18,7 +18,7 @@ from lcpkit._base.input import as_dense
 from lcpkit._base.limits import never
 from lcpkit._base.settings import Settings
 from lcpkit._base.types import FloatArray
-from lcpkit._forms.homogeneous import Form
+from lcpkit._forms.homogeneous import SearchForm
 from lcpkit._forms.system import System
 from lcpkit._linalg.arrays import as_csr
 from lcpkit._linalg.definite import is_definite
@@ -79,7 +79,7 @@ def _is_definite(system: System, diagonal: FloatArray, exact: bool, limits: Sear
     return is_definite(twice, -2 * margin * diagonal, limits.deadline, limits.memory / 2)
 
 
-def likely_face(system: System, form: Form, limits: SearchLimits) -> ConvexFace | None:
+def likely_face(system: System, form: SearchForm, limits: SearchLimits) -> ConvexFace | None:
     """The face that a pivoting method's solution points to, if the problem is of this kind."""
     if system.starts is not None or system.size < _WORTHWHILE_FROM:
         return None

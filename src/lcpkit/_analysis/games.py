@@ -23,10 +23,17 @@ from lcpkit._base.input import as_fractions
 from lcpkit._base.limits import Poll
 from lcpkit._base.settings import DEFAULT_TOL, Settings
 from lcpkit._base.types import FloatArray, IndexArray
-from lcpkit._forms.homogeneous import FREE, NONNEGATIVE, ZERO, Form, largest_integer, row_blocks
+from lcpkit._forms.homogeneous import (
+    FREE,
+    NONNEGATIVE,
+    ZERO,
+    SearchForm,
+    largest_integer,
+    row_blocks,
+)
 from lcpkit._kernels.common.status import Status
 from lcpkit._kernels.enumeration.adjacency import disjoint_pairs
-from lcpkit._methods.enumeration.enumerator import Enumerator, Reading, SearchLimits
+from lcpkit._methods.enumeration.enumerator import Arithmetic, Enumerator, SearchLimits
 from lcpkit._methods.enumeration.face import ConvexFace, face_at
 from lcpkit._methods.enumeration.first import first_solution
 from lcpkit._methods.enumeration.job import DESCRIPTION, RivalMethod, describing
@@ -233,7 +240,7 @@ def _opposed(A: NDArray[Any], B: NDArray[Any], error: float, poll: Poll) -> NDAr
     return np.asarray(p * A - (p * A[0] + q * B[0]))
 
 
-def _form(A: NDArray[Any], B: NDArray[Any], precision: float = 0) -> Form:
+def _form(A: NDArray[Any], B: NDArray[Any], precision: float = 0) -> SearchForm:
     m, n = A.shape
     size = m + n + 2
     matrix = np.zeros((size, size), dtype=np.result_type(A, B))
@@ -243,14 +250,14 @@ def _form(A: NDArray[Any], B: NDArray[Any], precision: float = 0) -> Form:
     constants[-2:] = -1
     kinds = np.array(([NONNEGATIVE] * (m + n) + [FREE] * 2) * 2, dtype=np.uint8)
     kinds[-2:] = ZERO
-    return Form(matrix, constants, kinds, _pairs(size), precision=precision)
+    return SearchForm(matrix, constants, kinds, _pairs(size), precision=precision)
 
 
 def _pairs(size: int) -> list[tuple[int, int]]:
     return [(k, size + k) for k in range(size - 2)]
 
 
-def _zero_sum_form(C: NDArray[Any]) -> Form:
+def _zero_sum_form(C: NDArray[Any]) -> SearchForm:
     """Here x'w + y'w is the sum of the best payoffs, so one row replaces all the groups.
 
     It comes last, which makes it the objective of a linear program.
@@ -260,10 +267,10 @@ def _zero_sum_form(C: NDArray[Any]) -> Form:
     gap[0, -2:] = -1
     constants = np.append(form.constants, gap[0, :1])
     kinds = np.append(form.kinds, np.uint8(NONNEGATIVE))
-    return Form(np.vstack([form.matrix, gap]), constants, kinds, [])
+    return SearchForm(np.vstack([form.matrix, gap]), constants, kinds, [])
 
 
-def _optimal_face(C: NDArray[Any], form: Form, limits: SearchLimits) -> ConvexFace | None:
+def _optimal_face(C: NDArray[Any], form: SearchForm, limits: SearchLimits) -> ConvexFace | None:
     """One equilibrium fixes the value. The players' optimal strategies are then independent."""
     rough = _zero_sum_form((C / (abs(C).max() or 1)).astype(np.float64))
     limits.poll()
@@ -297,12 +304,16 @@ class _BestReplies(NamedTuple):
 
 
 def _best_replies(
-    form: Form, unknowns: IndexArray, rows: IndexArray, reading: Reading, limits: SearchLimits
+    form: SearchForm,
+    unknowns: IndexArray,
+    rows: IndexArray,
+    reading: Arithmetic,
+    limits: SearchLimits,
 ) -> Generator[Enumerator, None, _BestReplies | None]:
     size = form.width
     variables = np.append(unknowns, size + rows)
     matrix = form.matrix[rows][:, unknowns]
-    half = Form(matrix, form.constants[rows], form.kinds[variables], [], 0, form.precision)
+    half = SearchForm(matrix, form.constants[rows], form.kinds[variables], [], 0, form.precision)
     enumerator = Enumerator(half, reading, limits)
     yield from describing(enumerator)
     if (found := enumerator.search.found.take()) is None:
@@ -317,7 +328,7 @@ def _best_replies(
 
 
 def _pair_vertices(
-    m: int, form: Form, reading: Reading, limits: SearchLimits, batches: list[Rays]
+    m: int, form: SearchForm, reading: Arithmetic, limits: SearchLimits, batches: list[Rays]
 ) -> Iterator[Enumerator]:
     """List the vertices of each player's best-reply polyhedron, and pair the complementary ones.
 

@@ -28,15 +28,15 @@ from lcpkit._base.settings import (
 )
 from lcpkit._forms.homogeneous import (
     TABLEAU_BYTES,
-    Form,
-    Subform,
+    IndependentPart,
+    SearchForm,
     independent_parts,
     require_room,
     whole,
 )
 from lcpkit._forms.system import System
 from lcpkit._kernels.enumeration.points import has_twins
-from lcpkit._methods.enumeration.enumerator import Reading, SearchLimits, literal
+from lcpkit._methods.enumeration.enumerator import Arithmetic, SearchLimits, literal
 from lcpkit._methods.enumeration.face import ConvexFace
 from lcpkit._methods.enumeration.job import DESCRIPTION, RivalMethod, SearchJob
 from lcpkit._methods.enumeration.literal import InconsistentSigns
@@ -97,7 +97,7 @@ class EnumerationRequest:
 
     def of_problem(
         self,
-        build: Callable[[bool, Poll], Form],
+        build: Callable[[bool, Poll], SearchForm],
         shape: tuple[int, ...],
         unknowns: Axis,
         system: System | None = None,
@@ -141,7 +141,7 @@ class EnumerationRequest:
 
     def of_form(
         self,
-        form: Form,
+        form: SearchForm,
         *,
         face: ConvexFace | None = None,
         rival: RivalMethod = DESCRIPTION,
@@ -173,8 +173,8 @@ class EnumerationRequest:
 
     def _attempt(
         self,
-        form: Form,
-        ladder: Sequence[Reading],
+        form: SearchForm,
+        ladder: Sequence[Arithmetic],
         rival: RivalMethod,
         show: Callable[[list[SearchJob]], None],
     ) -> _SearchPass | None:
@@ -219,9 +219,9 @@ def _progress_bar(wanted: bool) -> Iterator[Callable[[list[SearchJob]], None]]:
 class _SearchPass:
     """The enumeration of all the parts under one reading of the data."""
 
-    form: Form
-    parts: list[Subform]
-    reading: Reading
+    form: SearchForm
+    parts: list[IndependentPart]
+    reading: Arithmetic
     limits: SearchLimits
     show: Callable[[list[SearchJob]], None]
     jobs: list[SearchJob] = field(default_factory=list)

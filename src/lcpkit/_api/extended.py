@@ -11,14 +11,14 @@ from lcpkit._api.problem import Problem
 from lcpkit._base.input import as_matrix, as_vector
 from lcpkit._base.labels import Axis
 from lcpkit._base.limits import Poll, never
-from lcpkit._forms.extended import ExtendedSystem, Part
+from lcpkit._forms.extended import AffineRows, ExtendedSystem
 from lcpkit._policy import methods
 from lcpkit._policy.extended import policy
 
 if TYPE_CHECKING:
     from lcpkit._base.settings import Settings
     from lcpkit._base.types import Data, FloatArray, Matrix
-    from lcpkit._forms.homogeneous import Form
+    from lcpkit._forms.homogeneous import SearchForm
     from lcpkit._kernels.bindings.solution import Solution
 
 
@@ -74,7 +74,7 @@ class ExtendedLCP(Problem):
             given[names] = A, rows.adopt(b, names[1])
         matrices = _as_matrices(given)
         parts = [
-            Part(matrix, as_vector([] if b is None else b, name, matrix.shape[0]), (A, b))
+            AffineRows(matrix, as_vector([] if b is None else b, name, matrix.shape[0]), (A, b))
             for matrix, ((_, name), (A, b)) in zip(matrices, given.items(), strict=True)
         ]
         self._system = ExtendedSystem(*parts)
@@ -98,7 +98,7 @@ class ExtendedLCP(Problem):
     def _shape(self) -> tuple[int, ...]:
         return tuple(self._system.rows.shape)
 
-    def _form(self, exact: bool, poll: Poll = never) -> Form:
+    def _form(self, exact: bool, poll: Poll = never) -> SearchForm:
         return self._system.form(exact, poll)
 
     def _residual(self, z: FloatArray) -> float:

@@ -17,7 +17,7 @@ from lcpkit._base.precision import coarsest, precision_of
 from lcpkit._base.settings import Settings
 from lcpkit._base.types import Data, FloatArray, Matrix
 from lcpkit._forms.generalized import GeneralizedSystem
-from lcpkit._forms.homogeneous import Form, require_room
+from lcpkit._forms.homogeneous import SearchForm, require_room
 from lcpkit._forms.rational import cut_short
 from lcpkit._forms.run import Run
 from lcpkit._kernels.bindings.solution import Solution
@@ -130,7 +130,7 @@ class GeneralizedLCP(Problem):
     def _shape(self) -> tuple[int, ...]:
         return tuple(self._A.shape)
 
-    def _form(self, exact: bool, poll: Poll = never) -> Form:
+    def _form(self, exact: bool, poll: Poll = never) -> SearchForm:
         return self._read(exact, poll).form
 
     def _residual(self, z: FloatArray) -> float:

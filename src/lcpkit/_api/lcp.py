@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from lcpkit._analysis.derivative import Derivative
     from lcpkit._analysis.trace import SolutionPath
     from lcpkit._base.types import Data, FloatArray, Matrix
-    from lcpkit._forms.homogeneous import Form
+    from lcpkit._forms.homogeneous import SearchForm
     from lcpkit._kernels.bindings.solution import Solution
 
 _INCONCLUSIVE = Status.INCONCLUSIVE  # looking it up would be a twentieth of a small solve
@@ -60,7 +60,7 @@ class _SystemProblem(Problem):
     def _paired(self) -> System:
         return self._system
 
-    def _form(self, exact: bool, poll: Poll = never) -> Form:
+    def _form(self, exact: bool, poll: Poll = never) -> SearchForm:
         from lcpkit._methods.enumeration.systems import form_of
 
         return form_of(self._system, exact, poll)

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from concurrent.futures import Executor
 
     from lcpkit._base.types import Data, FloatArray
-    from lcpkit._forms.homogeneous import Form
+    from lcpkit._forms.homogeneous import SearchForm
     from lcpkit._forms.system import System
     from lcpkit._kernels.bindings.solution import Solution
     from lcpkit._methods.enumeration.solution_set import SolutionSet
@@ -47,7 +47,7 @@ class Problem(AlignedWhenUnpickled, abc.ABC):
     def _solve(self, settings: Settings) -> Solution: ...
 
     @abc.abstractmethod
-    def _form(self, exact: bool, poll: Poll = never) -> Form:
+    def _form(self, exact: bool, poll: Poll = never) -> SearchForm:
         """The problem as enumeration sees it; `poll` may cut its exact reading short."""
 
     @abc.abstractmethod

@@ -11,7 +11,7 @@ from lcpkit._base.types import FloatArray, Matrix
 from lcpkit._forms.system import System
 
 if TYPE_CHECKING:
-    from lcpkit._linalg.structure import Structure
+    from lcpkit._linalg.structure import MatrixStructure
 
 
 class Needs(enum.Flag):
@@ -23,7 +23,9 @@ class Needs(enum.Flag):
     LOWER_BOUNDS = enum.auto()  # finite ones, and no upper
 
 
-def require(needs: Needs, system: System, method: str, known: Structure | None = None) -> None:
+def require(
+    needs: Needs, system: System, method: str, known: MatrixStructure | None = None
+) -> None:
     """Raise a ValueError unless the method applies. `known` spares passes over the matrix."""
     if needs is Needs.NOTHING:
         return

@@ -21,10 +21,10 @@ from lcpkit._linalg.scaling import equilibrate
 from lcpkit._linalg.storage import AnyMatrix, assemble, rescale
 
 if TYPE_CHECKING:
-    from lcpkit._forms.homogeneous import Form
+    from lcpkit._forms.homogeneous import SearchForm
 
 
-class Part(NamedTuple):
+class AffineRows(NamedTuple):
     """One matrix of the problem and its vector, validated and as the caller gave them."""
 
     matrix: AnyMatrix
@@ -40,7 +40,7 @@ class Part(NamedTuple):
         return np.column_stack([read(matrix, (m, n), poll), read(vector, (m,))])
 
 
-class Scaled(NamedTuple):
+class ScaledRows(NamedTuple):
     """The rows in balanced units, as functions of x = z / column_scales."""
 
     rows: AnyMatrix
@@ -59,7 +59,9 @@ class ExtendedSystem:
     complementary to value ``pairs + i``.
     """
 
-    def __init__(self, f: Part, g: Part, inequalities: Part, equalities: Part) -> None:
+    def __init__(
+        self, f: AffineRows, g: AffineRows, inequalities: AffineRows, equalities: AffineRows
+    ) -> None:
         self._parts = f, g, inequalities, equalities
         self.pairs: int = f.matrix.shape[0]
         self.size: int = f.matrix.shape[1]
@@ -107,9 +109,9 @@ class ExtendedSystem:
         return np.where(pattern.sum(axis=1, dtype=np.int32) == 1, places, -1).astype(np.intp)
 
     @cached_property
-    def scaled(self) -> Scaled:
+    def scaled(self) -> ScaledRows:
         rows, columns = equilibrate(self.rows, constants=self.constants)
-        return Scaled(rescale(self.rows, rows, columns), self.constants * rows, rows, columns)
+        return ScaledRows(rescale(self.rows, rows, columns), self.constants * rows, rows, columns)
 
     def literal(self, poll: Poll, *, integers: bool = False) -> tuple[ExactArray, ExactArray]:
         """`rows` and `constants`, from the caller's own numbers at their exact values."""
@@ -117,18 +119,18 @@ class ExtendedSystem:
         affine[2 * self.pairs :, :-1] *= -1
         return affine[:, :-1], affine[:, -1]
 
-    def form(self, exact: bool, poll: Poll = never) -> Form:
+    def form(self, exact: bool, poll: Poll = never) -> SearchForm:
         """The problem as enumeration sees it."""
-        from lcpkit._forms.homogeneous import FREE, NONNEGATIVE, ZERO, Form
+        from lcpkit._forms.homogeneous import FREE, NONNEGATIVE, ZERO, SearchForm
 
         n, m = self.size, self.pairs
         counts = n, self.signed, len(self.constants) - self.signed
         kinds = np.repeat([FREE, NONNEGATIVE, ZERO], counts).astype(np.uint8)
         groups = [(n + i, n + m + i) for i in range(m)]
         if exact:
-            return Form(*self.literal(poll, integers=True), kinds, groups)
+            return SearchForm(*self.literal(poll, integers=True), kinds, groups)
         matrix = as_dense(self.rows, "the problem")
-        return Form(matrix, self.constants, kinds, groups, precision=self.precision)
+        return SearchForm(matrix, self.constants, kinds, groups, precision=self.precision)
 
     def origin(self) -> FloatArray:
         return np.zeros(self.size)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lcpkit._base.types import FloatArray
-from lcpkit._forms.homogeneous import NONNEGATIVE, ZERO, Form
+from lcpkit._forms.homogeneous import NONNEGATIVE, ZERO, SearchForm
 from lcpkit._kernels.common.certificate import stays_negative
 from lcpkit._kernels.common.entries import Entries
 from lcpkit._kernels.common.verdict import follows_noise, score, yardsticks
@@ -30,16 +30,16 @@ class GeneralizedSystem:
         self.precision = precision
         self.A, self.b, self.groups = A, b, [list(group) for group in groups]
         kinds = np.repeat([NONNEGATIVE, ZERO], A.shape[::-1]).astype(np.uint8)
-        self.form = Form(A, -b, kinds, groups, precision=precision)
+        self.form = SearchForm(A, -b, kinds, groups, precision=precision)
 
-    def widened(self) -> Form:
+    def widened(self) -> SearchForm:
         """The points that half of the data's error explains, by the theorem of Oettli and Prager.
 
         That is abs(A @ z - b) <= error * (abs(A) @ z + abs(b)), which is linear since z >= 0.
         """
         rows, constants = np.vstack([self.A, -self.A]), np.append(-self.b, self.b)
         error, kinds = self.precision / 2, np.full(sum(rows.shape), NONNEGATIVE, dtype=np.uint8)
-        return Form(
+        return SearchForm(
             rows + error * abs(rows), constants + error * abs(constants), kinds, self.groups
         )
 

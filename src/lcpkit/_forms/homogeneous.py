@@ -27,7 +27,7 @@ _ENTRIES_AT_ONCE = 2**16
 
 
 @dataclass(frozen=True, eq=False)
-class Form:
+class SearchForm:
     """Constraints on n unknowns and on the m rows ``matrix @ unknowns + constants``.
 
     The variables are the unknowns and then the rows. Each has a kind, and each group of
@@ -88,7 +88,7 @@ class Form:
         exponents = Tableau(*self.floats(), self.kinds, Budget(math.inf)).exponents
         return np.asarray(exponents[:-1] - exponents[-1])
 
-    def narrowed(self, kinds: NDArray[np.uint8]) -> Form:
+    def narrowed(self, kinds: NDArray[np.uint8]) -> SearchForm:
         """With more variables fixed at zero, and without the groups that these satisfy."""
         is_zero = (kinds == ZERO).tolist()
         groups = [group for group in self.groups if not any(is_zero[v] for v in group)]
@@ -122,10 +122,10 @@ def require_room(rows: int, columns: int) -> None:
     require_memory(TABLEAU_BYTES * rows * columns, "a complete search of this problem")
 
 
-class Subform(NamedTuple):
+class IndependentPart(NamedTuple):
     """An independent part of a form, and which variables of the whole it has."""
 
-    form: Form
+    form: SearchForm
     variables: IndexArray
 
     @property
@@ -133,8 +133,8 @@ class Subform(NamedTuple):
         return self.variables[: self.form.width]
 
 
-def whole(form: Form) -> list[Subform]:
-    return [Subform(form, np.arange(len(form.kinds)))]
+def whole(form: SearchForm) -> list[IndependentPart]:
+    return [IndependentPart(form, np.arange(len(form.kinds)))]
 
 
 def as_bit_sets(pattern: NDArray[np.bool_], poll: Poll = never) -> list[int]:
@@ -154,7 +154,7 @@ def members(bits: int) -> Iterator[int]:
         bits ^= lowest
 
 
-def independent_parts(form: Form, poll: Poll = never) -> list[Subform]:
+def independent_parts(form: SearchForm, poll: Poll = never) -> list[IndependentPart]:
     """Split a form where no constraint and no group links its variables."""
     n = form.width
     pattern = np.empty(form.matrix.shape, dtype=np.bool_)
@@ -172,7 +172,7 @@ def independent_parts(form: Form, poll: Poll = never) -> list[Subform]:
         for variable in group:
             neighbours[variable] |= bits
 
-    parts: list[Subform] = []
+    parts: list[IndependentPart] = []
     unreached = (1 << len(neighbours)) - 1
     while unreached:
         poll()
@@ -189,8 +189,8 @@ def independent_parts(form: Form, poll: Poll = never) -> list[Subform]:
         variables = np.array(list(number), dtype=np.intp)
         unknowns, chosen = variables[variables < n], variables[variables >= n] - n
         matrix = form.matrix[np.ix_(chosen, unknowns)]
-        part = Form(
+        part = SearchForm(
             matrix, form.constants[chosen], form.kinds[variables], groups, 0, form.precision
         )
-        parts.append(Subform(part, variables))
+        parts.append(IndependentPart(part, variables))
     return parts or whole(form)

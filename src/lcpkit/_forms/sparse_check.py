@@ -9,20 +9,22 @@ import numpy as np
 
 from lcpkit._forms.system import System
 from lcpkit._kernels.common.entries import Entries
-from lcpkit._linalg.structure import Structure
+from lcpkit._linalg.structure import MatrixStructure
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SurveyedSystem(System):
     """A sparse system that keeps the structure of its matrix from one check to the next."""
 
-    structure: Structure
+    structure: MatrixStructure
 
     @classmethod
     def of(cls, system: System) -> SurveyedSystem:
         data = system.matrix, system.q, system.lower, system.upper, system.starts
         return cls(
-            *data, precision=system.precision, structure=Structure(system.matrix, system.starts)
+            *data,
+            precision=system.precision,
+            structure=MatrixStructure(system.matrix, system.starts),
         )
 
     @cached_property

@@ -53,7 +53,7 @@ class CsrOperator:
         return magnitudes(self.matrix)
 
 
-class Structure(CsrOperator):
+class MatrixStructure(CsrOperator):
     """The caller's matrix, with the units in which answers are found."""
 
     def __init__(self, matrix: Matrix, starts: IndexArray | None = None) -> None:

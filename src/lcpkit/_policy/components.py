@@ -15,14 +15,14 @@ from lcpkit._kernels.bindings.solution import Solution
 from lcpkit._kernels.common.status import Status
 from lcpkit._kernels.sparse import pattern
 from lcpkit._linalg.arrays import entry_rows
-from lcpkit._linalg.structure import Structure
+from lcpkit._linalg.structure import MatrixStructure
 from lcpkit._policy import work
 
 _BUNDLE = 16  # unknowns; a call costs more than a solve below that, so smaller components share one
 _GIANT = 0.8  # of the unknowns in one component leave too little to split off
 
 
-def _bundles(structure: Structure) -> IndexArray:
+def _bundles(structure: MatrixStructure) -> IndexArray:
     """For each unknown its part: a component, or a few tiny ones together."""
     assert structure.labels is not None
     sizes = np.bincount(structure.labels)
@@ -34,12 +34,12 @@ def _bundles(structure: Structure) -> IndexArray:
     return parts[structure.labels]
 
 
-def splits_evenly(structure: Structure) -> bool:
+def splits_evenly(structure: MatrixStructure) -> bool:
     labels = structure.labels
     return labels is not None and np.bincount(labels).max() < _GIANT * len(labels)
 
 
-def splits_cheaply(structure: Structure) -> bool:
+def splits_cheaply(structure: MatrixStructure) -> bool:
     """Whether dense solves of the parts are less work than any method on the whole."""
     if work.prefers_dense(structure) or not splits_evenly(structure):
         return False
@@ -48,7 +48,9 @@ def splits_cheaply(structure: Structure) -> bool:
     return bool(work.dense_work(entries).sum() <= work.sparse_work(structure))
 
 
-def _parts(system: System, structure: Structure) -> Iterator[tuple[System, IndexArray, IndexArray]]:
+def _parts(
+    system: System, structure: MatrixStructure
+) -> Iterator[tuple[System, IndexArray, IndexArray]]:
     """Each part as a problem of its own, with its rows and columns in the whole."""
     parts = _bundles(structure)
     row_parts = parts[structure.owners]
@@ -85,7 +87,7 @@ def _parts(system: System, structure: Structure) -> Iterator[tuple[System, Index
 
 
 def solve_each(
-    run: Run[System], structure: Structure, solve: Callable[[System, Settings], Solution]
+    run: Run[System], structure: MatrixStructure, solve: Callable[[System, Settings], Solution]
 ) -> bool:
     """True also if a part defeats the method, since the whole would defeat it too."""
     system, settings = run.problem, run.remaining()

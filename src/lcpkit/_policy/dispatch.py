@@ -75,9 +75,9 @@ def suits_dense_kernels(matrix: Matrix, method: str) -> bool:
     """Whether many solves with this matrix are best made on one dense copy of it."""
     if _goes_to_dense_kernels(matrix, method):
         return True
-    from lcpkit._linalg.structure import Structure
+    from lcpkit._linalg.structure import MatrixStructure
 
-    return method == "auto" and work.prefers_dense(Structure(matrix))
+    return method == "auto" and work.prefers_dense(MatrixStructure(matrix))
 
 
 def _by_dense_kernels(system: System, settings: Settings) -> Solution:

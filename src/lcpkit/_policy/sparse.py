@@ -14,10 +14,10 @@ from lcpkit._forms.run import Run
 from lcpkit._forms.sparse_check import SurveyedSystem
 from lcpkit._linalg.arrays import largest, powers_of_two, times
 from lcpkit._linalg.multigrid import smooth_vector
-from lcpkit._linalg.structure import Structure
+from lcpkit._linalg.structure import MatrixStructure
 from lcpkit._methods.sparse import drift, interior, least, newton, pivot
 from lcpkit._methods.sparse.conjugate import DOMINANT
-from lcpkit._methods.sparse.equations import DIRECT_SIZE, Equations, SolveBy
+from lcpkit._methods.sparse.equations import DIRECT_SIZE, BasisEquations, SolveBy
 from lcpkit._methods.sparse.multilevel import coarse_start
 from lcpkit._methods.sparse.problem import ScaledProblem
 from lcpkit._methods.sparse.units import equilibrated
@@ -31,20 +31,22 @@ _WILD_GUESS = 1e13  # times the load; no such point passes the check
 _SWEEP_LIMIT = 100_000
 
 
-def new_equations(structure: Structure, method: str) -> Equations:
+def new_equations(structure: MatrixStructure, method: str) -> BasisEquations:
     if (
         method == "block_pivot"
         or structure.bands is not None
         or not structure.has_positive_diagonal
     ):
-        return Equations(SolveBy.DIRECT)
-    return Equations(SolveBy.SWEEPS, structure.column_scale if structure.suits_multigrid else None)
+        return BasisEquations(SolveBy.DIRECT)
+    return BasisEquations(
+        SolveBy.SWEEPS, structure.column_scale if structure.suits_multigrid else None
+    )
 
 
 class ScaledRun(Run[ScaledProblem]):
     """The part of a run that is in equilibrated units."""
 
-    def __init__(self, whole: Run[SurveyedSystem], equations: Equations) -> None:
+    def __init__(self, whole: Run[SurveyedSystem], equations: BasisEquations) -> None:
         problem, self._z_unit, self._y_unit = equilibrated(whole.problem)
         super().__init__(problem, whole.settings, whole.method)
         self.limits, self.structure, self.equations = (
@@ -110,7 +112,7 @@ def gauss_seidel(run: ScaledRun) -> bool:
     return newton.gauss_seidel(run, run.start)
 
 
-def _is_far_reaching(structure: Structure) -> bool:
+def _is_far_reaching(structure: MatrixStructure) -> bool:
     """Whether a load is felt many cells away, as it is unless the diagonal dominates clearly."""
     scaled = structure.scaled
     weights = smooth_vector(scaled, structure.column_scale)

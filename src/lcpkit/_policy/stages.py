@@ -23,7 +23,7 @@ from lcpkit._kernels.common.status import Status
 from lcpkit._linalg import multigrid
 from lcpkit._methods import dense
 from lcpkit._methods.sparse import conjugate, least, tridiagonal
-from lcpkit._methods.sparse.equations import Equations
+from lcpkit._methods.sparse.equations import BasisEquations
 from lcpkit._methods.sparse.units import without_far_bounds
 from lcpkit._policy import accuracy, components, sparse, table, work
 from lcpkit._policy.methods import METHODS, load
@@ -40,7 +40,11 @@ class StagedRun(Run[SurveyedSystem]):
     """A run with what its stages share. `given` is the problem in the caller's storage."""
 
     def __init__(
-        self, given: System, settings: Settings, equations: Equations | None, last_resorts: bool
+        self,
+        given: System,
+        settings: Settings,
+        equations: BasisEquations | None,
+        last_resorts: bool,
     ) -> None:
         system = given if isinstance(given, SurveyedSystem) else SurveyedSystem.of(given)
         super().__init__(system, settings, "block_pivot")
@@ -68,7 +72,7 @@ Stage = table.Stage[StagedRun]
 def solve(
     system: System,
     settings: Settings,
-    equations: Equations | None = None,
+    equations: BasisEquations | None = None,
     *,
     last_resorts: bool = True,
 ) -> Solution:

@@ -14,7 +14,7 @@ from lcpkit._base.types import Matrix
 from lcpkit._kernels.sparse import pattern
 
 if TYPE_CHECKING:
-    from lcpkit._linalg.structure import Structure
+    from lcpkit._linalg.structure import MatrixStructure
 
 _DENSE_CALL = 30**2  # the way to the dense kernels costs as much as a solve of that size
 _SURVEY_CALL = 64**2  # and a survey, for a matrix that need not be compressed first
@@ -30,7 +30,7 @@ def dense_work(entries: Any) -> Any:
     return _DENSE_CALL + entries
 
 
-def sparse_work(structure: Structure) -> float:
+def sparse_work(structure: MatrixStructure) -> float:
     call = _SPARSE_CALL if structure.is_z else _GENERAL_CALL
     return call + _INDEXED_ENTRY * structure.matrix.nnz
 
@@ -55,7 +55,7 @@ def _is_dense_cheaper(entries: int, sparse: float) -> bool:
     return bool(entries <= _LARGEST_CHOICE and dense_work(entries) <= sparse)
 
 
-def prefers_dense(structure: Structure) -> bool:
+def prefers_dense(structure: MatrixStructure) -> bool:
     m, n = structure.matrix.shape
     return _is_dense_cheaper(m * n, sparse_work(structure))
 

@@ -14,7 +14,7 @@ from lcpkit._base.precision import precision_of
 from lcpkit._base.types import Data, IndexArray
 
 if TYPE_CHECKING:
-    from lcpkit._forms.homogeneous import Form
+    from lcpkit._forms.homogeneous import SearchForm
     from lcpkit._methods.enumeration.solution_set import Piece, SolutionSet
 
 Attachment = tuple[Sequence[str], "Curve"]
@@ -182,12 +182,12 @@ def _form(
     variables: tuple[str, ...],
     exact: bool,
     poll: Poll,
-) -> Form:
+) -> SearchForm:
     """After the variables, z holds the fraction of each segment that its curve has travelled.
 
     A segment is entered only when the one before it is used up. Column -1 holds the constants.
     """
-    from lcpkit._forms.homogeneous import FREE, NONNEGATIVE, ZERO, Form
+    from lcpkit._forms.homogeneous import FREE, NONNEGATIVE, ZERO, SearchForm
 
     named = {name: column for column, name in enumerate(variables)}
     kinds = [FREE] * len(variables)
@@ -215,7 +215,9 @@ def _form(
     kinds += [NONNEGATIVE] * (len(left) + len(ends)) + [ZERO] * len(zero)
     groups = [(width + i, column) for i, column in enumerate(entered)]
     errors = [curve._precision for _, curve in attached] + [law[2] for law in laws]
-    return Form(table, constants, np.array(kinds, np.uint8), groups, 0, max(errors, default=0))
+    return SearchForm(
+        table, constants, np.array(kinds, np.uint8), groups, 0, max(errors, default=0)
+    )
 
 
 def _read_curves(curves: Any) -> list[Attachment]:

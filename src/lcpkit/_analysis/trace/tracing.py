@@ -74,7 +74,7 @@ def trace(
         tracer = _Tracer(system, p, settings, store)
         try:
             return store.path(tracer.follow())
-        except (ArithmeticError, _UnfitError):
+        except (ArithmeticError, _NotTraceable):
             store.points[0], store.count = first, 1
             tracer.raise_the_diagonal()
             return store.path(tracer.follow())
@@ -82,11 +82,11 @@ def trace(
         return store.path(None, str(limit))
     except MemoryError:
         return store.path(None, _NO_ROOM.format(store.count, system.size))
-    except _UnfitError:
+    except _NotTraceable:
         raise ValueError(_UNFIT) from None
 
 
-class _UnfitError(Exception):
+class _NotTraceable(Exception):
     """The pivots show that M is in none of the classes whose paths can be followed."""
 
 
@@ -188,7 +188,7 @@ class _Tracer:
         self.walk = self._new_walk()
         try:
             slope = self._walk()
-        except (ArithmeticError, _UnfitError):
+        except (ArithmeticError, _NotTraceable):
             if self._ends_sooner(None):
                 return None
             raise
@@ -333,7 +333,7 @@ class _Tracer:
                 self.system.source[0] if self.system.source else self.matrix, budget=0
             )
             if not (classes.is_positive_semidefinite or classes.is_p):
-                return _UnfitError()
+                return _NotTraceable()
         return ArithmeticError(
             f"trace lost its accuracy near alpha = {alpha:g}: M is too close to singular there"
         )

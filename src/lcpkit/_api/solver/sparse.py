@@ -7,15 +7,15 @@ from lcpkit._base.settings import Settings
 from lcpkit._base.types import Data, FloatArray
 from lcpkit._forms.sparse_check import SurveyedSystem
 from lcpkit._kernels.bindings.solution import Solution
-from lcpkit._linalg.structure import Structure
-from lcpkit._methods.sparse.equations import Equations
+from lcpkit._linalg.structure import MatrixStructure
+from lcpkit._methods.sparse.equations import BasisEquations
 from lcpkit._policy import sparse, stages
 
 
 class SparseEngine(RestartingEngine):
     """It also keeps the structure of the matrix, and the factorisation of the last basis."""
 
-    _equations: Equations | None = None
+    _equations: BasisEquations | None = None
 
     def _solve(
         self, q: FloatArray, lower: FloatArray, upper: FloatArray, settings: Settings
@@ -36,7 +36,7 @@ class SparseEngine(RestartingEngine):
     def update(self, M: Data) -> None:
         super().update(M)
         earlier, self._equations = self._equations, None
-        self._structure = Structure(self._matrix)
+        self._structure = MatrixStructure(self._matrix)
         if earlier is not None:
             self._equations = sparse.new_equations(self._structure, self.settings.method)
             self._equations.inherit(earlier)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lcpkit._base.limits import LimitReached, require_time
-from lcpkit._forms.homogeneous import FREE, Form
+from lcpkit._forms.homogeneous import FREE, SearchForm
 from lcpkit._kernels.enumeration.budget import Budget
 from lcpkit._kernels.enumeration.search import TreeSearch
 from lcpkit._kernels.enumeration.tableau import Tableau
@@ -34,7 +34,7 @@ class SearchLimits:
         require_time(self.deadline)
 
 
-class Reading(NamedTuple):
+class Arithmetic(NamedTuple):
     """How to take the data: literally, or up to its rounding or some wider relative `leeway`."""
 
     exact: bool
@@ -42,19 +42,19 @@ class Reading(NamedTuple):
     fractions: bool = False  # whether to answer in them
 
 
-ROUNDED = Reading(False)
+ROUNDED = Arithmetic(False)
 
 
-def literal(fractions: bool) -> list[Reading]:
+def literal(fractions: bool) -> list[Arithmetic]:
     """Should floating point misjudge literal data after all, integers do everything."""
-    return [Reading(True, 0, fractions), Reading(True, math.inf, fractions)]
+    return [Arithmetic(True, 0, fractions), Arithmetic(True, math.inf, fractions)]
 
 
 class Enumerator:
     """Creating one raises MemoryError or LimitReached if even that is beyond the limits."""
 
     def __init__(
-        self, form: Form, reading: Reading, limits: SearchLimits, *, first: bool = False
+        self, form: SearchForm, reading: Arithmetic, limits: SearchLimits, *, first: bool = False
     ) -> None:
         self.form, self.reading, self.limits = form, reading, limits
         self.budget = budget = Budget(limits.memory)

@@ -10,14 +10,14 @@ from numpy.typing import NDArray
 
 from lcpkit._base.constants import CLEARLY_POSITIVE
 from lcpkit._base.types import FloatArray, IndexArray
-from lcpkit._forms.homogeneous import ZERO, Form
+from lcpkit._forms.homogeneous import ZERO, SearchForm
 from lcpkit._methods.enumeration.membership import support_at
 
 
 class ConvexFace(NamedTuple):
     """It holds every solution, provided that each of the `witnesses` is positive somewhere."""
 
-    form: Form
+    form: SearchForm
     witnesses: IndexArray
     unenforced: Sequence[Sequence[int]] = ()  # groups that should hold on all of it by themselves
 
@@ -29,7 +29,7 @@ class ConvexFace(NamedTuple):
         return not complete or bool(positive[self.witnesses].all())
 
 
-def face_at(form: Form, z: FloatArray) -> ConvexFace | None:
+def face_at(form: SearchForm, z: FloatArray) -> ConvexFace | None:
     """Fix at zero the partner of each variable that is positive at z, if that is a solution."""
     support = support_at(form, z, CLEARLY_POSITIVE)
     if support is None:

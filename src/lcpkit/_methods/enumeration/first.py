@@ -16,13 +16,13 @@ from lcpkit._base.precision import coarsest
 from lcpkit._base.resources import machine_memory
 from lcpkit._base.settings import Settings
 from lcpkit._base.types import FloatArray
-from lcpkit._forms.homogeneous import Form, Subform, independent_parts
+from lcpkit._forms.homogeneous import IndependentPart, SearchForm, independent_parts
 from lcpkit._kernels.bindings.solution import INFEASIBLE_MESSAGE, SOLVED_MESSAGE
 from lcpkit._kernels.common.status import INACCURATE_MESSAGE, Status
 from lcpkit._methods.enumeration.enumerator import (
     ROUNDED,
+    Arithmetic,
     Enumerator,
-    Reading,
     SearchLimits,
     literal,
 )
@@ -52,7 +52,7 @@ class SearchResult(NamedTuple):
 
 
 def first_solution(
-    form: Form,
+    form: SearchForm,
     settings: Settings,
     accept: Check | None = None,
     refutes: Check | None = None,
@@ -66,7 +66,7 @@ def first_solution(
     search = _FirstSearch(form, settings, limits, accept, refutes)
     # The first search keeps the nodes that the error of the data could make feasible.
     known_to = coarsest(form.precision, settings.tol)
-    readings = [Reading(False, max(known_to, settings.tol / _TOL_SHARE)), ROUNDED]
+    readings = [Arithmetic(False, max(known_to, settings.tol / _TOL_SHARE)), ROUNDED]
     near_miss = False
     try:
         for reading in readings * (not form.is_rational) + literal(form.is_rational):
@@ -90,7 +90,7 @@ def first_solution(
 class _FirstSearch:
     def __init__(
         self,
-        form: Form,
+        form: SearchForm,
         settings: Settings,
         limits: SearchLimits,
         accept: Check | None,
@@ -125,14 +125,14 @@ class _FirstSearch:
             z = vertex if all(map(math.isfinite, vertex)) else z
         return np.array([*map(Fraction, z)], dtype=object) if form.is_rational else np.array(z)
 
-    def _start(self, form: Form, reading: Reading) -> Enumerator:
+    def _start(self, form: SearchForm, reading: Arithmetic) -> Enumerator:
         enumerator = Enumerator(form, reading, self.limits, first=True)
         self.earlier_pivots, self.enumerator = self.pivots, enumerator
         if self.settings.max_iter is not None:
             enumerator.tableau.pivot_limit = self.settings.max_iter - self.earlier_pivots
         return enumerator
 
-    def run(self, reading: Reading) -> Status:
+    def run(self, reading: Arithmetic) -> Status:
         self.rejected = False
         enumerator = self._start(self.form, reading)
         stuck = enumerator.search.refute()
@@ -172,7 +172,9 @@ class _FirstSearch:
                 return True
         return False
 
-    def _solve_parts(self, parts: list[Subform], reading: Reading) -> NDArray[Any] | None:
+    def _solve_parts(
+        self, parts: list[IndependentPart], reading: Arithmetic
+    ) -> NDArray[Any] | None:
         point = np.zeros(self.form.width, dtype=object if reading.fractions else np.float64)
         for part in sorted(parts, key=lambda part: len(part.variables)):
             vertex = _next_vertex(self._start(part.form, reading), _ALL_NODES)

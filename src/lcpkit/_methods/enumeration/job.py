@@ -12,9 +12,9 @@ import numpy as np
 from lcpkit._base.constants import AMPLIFIED
 from lcpkit._base.limits import LimitReached
 from lcpkit._base.settings import DEFAULT_TOL
-from lcpkit._forms.homogeneous import NONNEGATIVE, ZERO, Form, Subform
+from lcpkit._forms.homogeneous import NONNEGATIVE, ZERO, IndependentPart, SearchForm
 from lcpkit._kernels.enumeration.points import keeps_the_rows
-from lcpkit._methods.enumeration.enumerator import Enumerator, Reading, SearchLimits
+from lcpkit._methods.enumeration.enumerator import Arithmetic, Enumerator, SearchLimits
 from lcpkit._methods.enumeration.literal import InconsistentSigns
 from lcpkit._methods.enumeration.rays import Rays, join, ray_bytes
 
@@ -31,7 +31,7 @@ class RivalMethod(NamedTuple):
     `steps` yields before each step that an enumerator takes, and at last fills the list.
     """
 
-    steps: Callable[[Form, Reading, SearchLimits, list[Rays]], Iterator[Enumerator]]
+    steps: Callable[[SearchForm, Arithmetic, SearchLimits, list[Rays]], Iterator[Enumerator]]
     share: float
     head_start: float = 0  # seconds
 
@@ -46,7 +46,7 @@ def describing(enumerator: Enumerator) -> Iterator[Enumerator]:
 
 
 def _description(
-    form: Form, reading: Reading, limits: SearchLimits, batches: list[Rays]
+    form: SearchForm, reading: Arithmetic, limits: SearchLimits, batches: list[Rays]
 ) -> Iterator[Enumerator]:
     enumerator = Enumerator(form, reading, limits)
     yield from describing(enumerator)
@@ -65,7 +65,12 @@ def slice_nodes(part_size: int) -> int:
 
 class SearchJob:
     def __init__(
-        self, part: Subform, method: str, reading: Reading, limits: SearchLimits, rival: RivalMethod
+        self,
+        part: IndependentPart,
+        method: str,
+        reading: Arithmetic,
+        limits: SearchLimits,
+        rival: RivalMethod,
     ) -> None:
         self.part, self.method, self.reading, self.limits = part, method, reading, limits
         self.enumerator = enumerator = Enumerator(part.form, reading, limits)

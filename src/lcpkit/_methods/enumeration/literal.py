@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from lcpkit._base.limits import Poll
 from lcpkit._base.types import FloatArray
-from lcpkit._forms.homogeneous import Form
+from lcpkit._forms.homogeneous import SearchForm
 from lcpkit._kernels.enumeration.budget import Budget
 from lcpkit._kernels.enumeration.integers import IntegerBasis
 from lcpkit._linalg.integer.equations import solve_integers
@@ -33,7 +33,7 @@ class IntegerData:
     That is 2 ** shifts[i] times the floats that the tableau steers by, up to their rounding.
     """
 
-    def __init__(self, form: Form, poll: Poll, memory: float) -> None:
+    def __init__(self, form: SearchForm, poll: Poll, memory: float) -> None:
         self.form, self.poll, self.n = form, poll, form.width
         self.out_of_range = False  # whether some float has only the right sign
         m = len(form.constants)

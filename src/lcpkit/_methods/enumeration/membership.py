@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from lcpkit._base.constants import SPAN_ROUNDING
 from lcpkit._base.types import FloatArray
-from lcpkit._forms.homogeneous import FREE, NONNEGATIVE, Form
+from lcpkit._forms.homogeneous import FREE, NONNEGATIVE, SearchForm
 from lcpkit._linalg.integer.simplex import feasibility
 
 
-def _variables(form: Form, z: NDArray[Any]) -> NDArray[Any]:
+def _variables(form: SearchForm, z: NDArray[Any]) -> NDArray[Any]:
     """The unknowns, auxiliary ones included, and the rows at z."""
     matrix, constants = (form.matrix, form.constants) if z.dtype == object else form.floats()
     rows = matrix[:, : form.size] @ z + constants
@@ -23,7 +23,7 @@ def _variables(form: Form, z: NDArray[Any]) -> NDArray[Any]:
     return np.concatenate([z, auxiliary, rows + matrix[:, form.size :] @ auxiliary])
 
 
-def support_at(form: Form, z: NDArray[Any], tol: float) -> NDArray[np.bool_] | None:
+def support_at(form: SearchForm, z: NDArray[Any], tol: float) -> NDArray[np.bool_] | None:
     """The variables that are positive at z if it is a solution, otherwise None."""
     slack: Any = 0
     with np.errstate(all="ignore"):
@@ -49,7 +49,7 @@ def support_at(form: Form, z: NDArray[Any], tol: float) -> NDArray[np.bool_] | N
 
 
 def is_spanned(
-    form: Form,
+    form: SearchForm,
     z: NDArray[Any],
     generators: tuple[NDArray[Any], NDArray[Any], NDArray[Any]],
     tol: float,

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lcpkit._base.limits import LimitReached
-from lcpkit._forms.homogeneous import Form, Subform
+from lcpkit._forms.homogeneous import IndependentPart, SearchForm
 from lcpkit._methods.enumeration.enumerator import SearchLimits
 from lcpkit._methods.enumeration.rays import Rays, blank, pooled, ray_bytes
 
@@ -19,7 +19,7 @@ _BATCH_BYTES = 2**22
 _LATER_WORK = 3  # sorting the vertices takes about this many times as long as listing them
 
 
-def embed(form: Form, part: Subform, points: NDArray[Any]) -> NDArray[Any]:
+def embed(form: SearchForm, part: IndependentPart, points: NDArray[Any]) -> NDArray[Any]:
     """Directions of a part as directions of the whole."""
     embedded = np.zeros((len(points), form.width), dtype=points.dtype)
     embedded[:, part.unknowns] = points
@@ -27,8 +27,8 @@ def embed(form: Form, part: Subform, points: NDArray[Any]) -> NDArray[Any]:
 
 
 def multiply(
-    form: Form,
-    parts: Sequence[Subform],
+    form: SearchForm,
+    parts: Sequence[IndependentPart],
     found: Sequence[Rays],
     limits: SearchLimits,
     batches: list[Rays],

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lcpkit._base.types import ExactArray, FloatArray, IndexArray
-from lcpkit._forms.homogeneous import Form
+from lcpkit._forms.homogeneous import SearchForm
 from lcpkit._kernels.enumeration.integers import as_reduced_fractions
 
 # What it takes to put rays in order, which a search must leave time for.
@@ -49,7 +49,7 @@ class Rays(NamedTuple):
         return _fractions(self.ratios[self.points.ravel()]).reshape(self.points.shape)
 
 
-def blank(form: Form, count: int, fractions: bool) -> Rays:
+def blank(form: SearchForm, count: int, fractions: bool) -> Rays:
     """So many rays of zeros, to be filled in."""
     supports = np.zeros((count, len(form.kinds) + 1), dtype=np.bool_)
     if fractions:
@@ -67,14 +67,14 @@ def pooled(batches: Sequence[Rays]) -> list[Rays]:
     return [Rays(rays.supports, rays.points + starts[id(rays.ratios)], ratios) for rays in batches]
 
 
-def join(form: Form, fractions: bool, batches: Sequence[Rays]) -> Rays:
+def join(form: SearchForm, fractions: bool, batches: Sequence[Rays]) -> Rays:
     if len(batches) < 2:
         return batches[0] if batches else blank(form, 0, fractions)
     supports, points, ratios = zip(*pooled(batches), strict=True)
     return Rays(np.concatenate(supports), np.concatenate(points), ratios[0])
 
 
-def ray_bytes(form: Form, fractions: bool) -> int:
+def ray_bytes(form: SearchForm, fractions: bool) -> int:
     """What one ray costs, with the copies that are made on the way to a `SolutionSet`."""
     return 3 * len(form.kinds) + (200 if fractions else 32) * form.width + 32
 

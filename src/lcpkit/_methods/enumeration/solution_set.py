@@ -18,7 +18,7 @@ from lcpkit._base.input import as_fractions, as_vector, is_sparse
 from lcpkit._base.labels import Axis
 from lcpkit._base.settings import DEFAULT_TOL, as_between
 from lcpkit._base.types import Data, IndexArray
-from lcpkit._forms.homogeneous import Form
+from lcpkit._forms.homogeneous import SearchForm
 from lcpkit._forms.system import System
 from lcpkit._kernels.bindings.solution import Solution
 from lcpkit._kernels.enumeration.points import sort_keys
@@ -75,7 +75,7 @@ class SolutionSet:
     message: str
     ray_counts: tuple[int, ...]
     # The form that the supports refer to. A set without one has at most one point.
-    _problem: Form | System | None = field(kw_only=True)
+    _problem: SearchForm | System | None = field(kw_only=True)
     _supports: NDArray[np.bool_] = field(kw_only=True)  # of the vertices, then the directions
     _is_whole: bool = field(kw_only=True)  # whether every solution is in it
     _seconds: float = field(kw_only=True, default=math.inf)  # the limits of its search
@@ -114,7 +114,7 @@ class SolutionSet:
 
     @cached_property
     def _incidence(self) -> Incidence:
-        groups = self._problem.groups if isinstance(self._problem, Form) else ()
+        groups = self._problem.groups if isinstance(self._problem, SearchForm) else ()
         return Incidence(self._supports, len(self.vertices), groups)
 
     def _piece(self, rays: list[int]) -> Piece:
@@ -217,7 +217,7 @@ def _order(points: NDArray[Any], supports: NDArray[np.bool_]) -> IndexArray:
 
 
 def assemble(
-    form: Form,
+    form: SearchForm,
     rays: Rays,
     lines: NDArray[Any],
     complete: bool,

@@ -12,8 +12,8 @@ from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExec
 from typing import NamedTuple, TypeAlias
 
 from lcpkit._base.limits import LimitReached
-from lcpkit._forms.homogeneous import Form
-from lcpkit._methods.enumeration.enumerator import Enumerator, Reading, SearchLimits
+from lcpkit._forms.homogeneous import SearchForm
+from lcpkit._methods.enumeration.enumerator import Arithmetic, Enumerator, SearchLimits
 from lcpkit._methods.enumeration.job import SearchJob, slice_nodes
 from lcpkit._methods.enumeration.literal import InconsistentSigns
 from lcpkit._methods.enumeration.rays import Rays
@@ -32,8 +32,8 @@ class SubtreeResult(NamedTuple):
 
 
 def explore(
-    form: Form,
-    reading: Reading,
+    form: SearchForm,
+    reading: Arithmetic,
     nodes: list[Subtree],
     seconds: tuple[float, float],
     memory: float,

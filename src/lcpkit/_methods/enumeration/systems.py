@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from lcpkit._base.input import as_dense
 from lcpkit._base.limits import LimitReached, Limits, Poll, never
 from lcpkit._base.settings import Settings
-from lcpkit._forms.homogeneous import FREE, NONNEGATIVE, ZERO, Form, require_room
+from lcpkit._forms.homogeneous import FREE, NONNEGATIVE, ZERO, SearchForm, require_room
 from lcpkit._forms.rational import RationalLCP, block_starts, cut_short
 from lcpkit._forms.run import Run
 from lcpkit._forms.system import System
@@ -21,7 +21,7 @@ from lcpkit._kernels.bindings.solution import Solution
 from lcpkit._methods.enumeration.first import first_solution
 
 
-def form_of(system: System, exact: bool, poll: Poll = never) -> Form:
+def form_of(system: System, exact: bool, poll: Poll = never) -> SearchForm:
     """The form whose first rows are w, negated where z has only an upper bound."""
     require_room(len(system.q), system.size)
     if exact:
@@ -32,7 +32,7 @@ def form_of(system: System, exact: bool, poll: Poll = never) -> Form:
 
 def _form_from(
     system: System, matrix: NDArray[Any], q: NDArray[Any], lower: NDArray[Any], upper: NDArray[Any]
-) -> Form:
+) -> SearchForm:
     m, n = matrix.shape
     lows, highs = lower.tolist(), upper.tolist()
     if any(lows) or min(highs, default=math.inf) < math.inf:
@@ -40,10 +40,12 @@ def _form_from(
     blocks = pairwise(block_starts(system))
     groups = [(j, *range(n + start, n + stop)) for j, (start, stop) in enumerate(blocks)]
     kinds = np.full(n + m, NONNEGATIVE, dtype=np.uint8)
-    return Form(matrix, q, kinds, groups, precision=system.precision)
+    return SearchForm(matrix, q, kinds, groups, precision=system.precision)
 
 
-def _boxed_form(matrix: NDArray[Any], q: NDArray[Any], lower: list[Any], upper: list[Any]) -> Form:
+def _boxed_form(
+    matrix: NDArray[Any], q: NDArray[Any], lower: list[Any], upper: list[Any]
+) -> SearchForm:
     """Bounds become rows, so the data is not rounded by a shift.
 
     Between two bounds, an auxiliary v = max(-w, 0) pairs with the upper and w + v with the lower.
@@ -86,7 +88,9 @@ def _boxed_form(matrix: NDArray[Any], q: NDArray[Any], lower: list[Any], upper: 
         table[j, column] = 1
     for i, (j, sign, bound) in enumerate(bounds, start=n):
         table[i, j], table[i, -1] = sign, -sign * bound
-    return Form(table[:, :-1], table[:, -1], np.array(kinds, dtype=np.uint8), groups, len(boxed))
+    return SearchForm(
+        table[:, :-1], table[:, -1], np.array(kinds, dtype=np.uint8), groups, len(boxed)
+    )
 
 
 def _multipliers(system: System, y: NDArray[Any]) -> NDArray[Any]:

@@ -10,13 +10,13 @@ from lcpkit._forms.run import Run
 from lcpkit._forms.sparse_check import SurveyedSystem
 from lcpkit._kernels.linalg.direct import symmetriser
 from lcpkit._kernels.sparse import conjugate
-from lcpkit._linalg.structure import Structure
+from lcpkit._linalg.structure import MatrixStructure
 
 DOMINANT = 4e-3  # the margin of the diagonal from which a load fades within a few cells
 _STEPS_PER_LINK = 8  # that a load has to travel, as measured on grids in two and three dimensions
 
 
-def is_promising(structure: Structure, budget: int) -> bool:
+def is_promising(structure: MatrixStructure, budget: int) -> bool:
     """For a Z-matrix this also shows that there is one solution, which is therefore the least."""
     if structure.starts is not None or not structure.has_positive_diagonal:
         return False

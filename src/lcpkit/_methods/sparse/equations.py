@@ -88,7 +88,7 @@ class BasisBlock:
         return self._factor
 
 
-class Equations:
+class BasisEquations:
     """The linear algebra of one matrix. It outlives a solve, so that a later one can reuse it.
 
     `column_scale` is given if multigrid suits the matrix.
@@ -110,7 +110,7 @@ class Equations:
         self._payer: Limits | None = None  # of the latest solve
         self._rent = self._earlier_rent = 0.0  # what Krylov steps have cost, and before that one
 
-    def inherit(self, earlier: Equations) -> None:
+    def inherit(self, earlier: BasisEquations) -> None:
         """Take over the analysis of an earlier matrix, to use if the pattern is the same."""
         self._inherited, self._rent = earlier._inherited, earlier._rent
         if earlier._plan is not None and earlier._planned is not None:

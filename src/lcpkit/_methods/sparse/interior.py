@@ -16,7 +16,7 @@ from lcpkit._linalg.arrays import as_csr, assemble, diagonal_matrix, largest, ti
 from lcpkit._linalg.factor import plan, with_exchanges
 from lcpkit._linalg.structure import CsrOperator
 from lcpkit._methods.sparse import farkas
-from lcpkit._methods.sparse.equations import Equations, SolveBy
+from lcpkit._methods.sparse.equations import BasisEquations, SolveBy
 from lcpkit._methods.sparse.pivot import block_pivot
 from lcpkit._methods.sparse.problem import ScaledProblem
 
@@ -88,7 +88,9 @@ def _resolve_faint_rows(run: Run[ScaledProblem]) -> bool:
         return False
     magnified = problem.q * np.where(is_faint, _VISIBLE / largest(problem.q[is_faint]), 1)
     aside = run.aside(replace(problem, q=magnified))
-    return _follow(aside) and block_pivot(run, Equations(SolveBy.DIRECT), aside.best, steps=_MENDS)
+    return _follow(aside) and block_pivot(
+        run, BasisEquations(SolveBy.DIRECT), aside.best, steps=_MENDS
+    )
 
 
 def _refute_by_least_squares(run: Run[ScaledProblem]) -> bool:
@@ -113,7 +115,7 @@ def _refute_by_least_squares(run: Run[ScaledProblem]) -> bool:
     return farkas.certify(run, aside.best[problem.size :])
 
 
-def interior_point(run: Run[ScaledProblem], equations: Equations) -> bool:
+def interior_point(run: Run[ScaledProblem], equations: BasisEquations) -> bool:
     """Solve or refute a semidefinite or P problem; it often succeeds on others too."""
     run.method = "interior_point"
     if run.offer(run.problem.origin()):

@@ -9,14 +9,14 @@ from lcpkit._forms.run import Run
 from lcpkit._kernels.sparse.rows import LOWER
 from lcpkit._linalg.arrays import Basis, largest, times
 from lcpkit._methods.sparse import farkas
-from lcpkit._methods.sparse.equations import BasisBlock, Equations, SolveBy
+from lcpkit._methods.sparse.equations import BasisBlock, BasisEquations, SolveBy
 from lcpkit._methods.sparse.pivot import basic_point, exchanged
 from lcpkit._methods.sparse.problem import ScaledProblem
 
 _MOST_BLOCKED = 8  # each costs a dozen factorisations
 
 
-def is_least(run: Run[ScaledProblem], equations: Equations, column_scale: FloatArray) -> bool:
+def is_least(run: Run[ScaledProblem], equations: BasisEquations, column_scale: FloatArray) -> bool:
     """Whether the solution is below every feasible point, as it is if its block is a K-matrix."""
     basis = run.problem.basis_at(run.best)
     if run.problem.operator.rows.is_dominant(basis, 1 / column_scale):
@@ -34,7 +34,7 @@ def _null_vector(
     return np.abs(vector)
 
 
-def slide_down(run: Run[ScaledProblem], equations: Equations) -> bool:
+def slide_down(run: Run[ScaledProblem], equations: BasisEquations) -> bool:
     """Lower the solution along a null vector until it touches a bound. Is it still one?"""
     x, lower = run.best.copy(), run.problem.lower
     block = equations.select(run, run.problem.basis_at(x))
@@ -48,14 +48,16 @@ def slide_down(run: Run[ScaledProblem], equations: Equations) -> bool:
 
 def refute_by_perron(run: Run[ScaledProblem], basis: Basis, near: FloatArray | None = None) -> bool:
     """Try the left null vector of a singular block, as for a floating body with a net load."""
-    block = Equations(SolveBy.DIRECT).select(run, basis)
+    block = BasisEquations(SolveBy.DIRECT).select(run, basis)
     start = np.ones(len(block.free)) if near is None else near[block.held]
     y = np.zeros(len(run.problem.q))
     y[block.held] = _null_vector(run, block, start, left=True)
     return farkas.certify(run, y)
 
 
-def _refute_by_row(run: Run[ScaledProblem], equations: Equations, basis: Basis, row: int) -> bool:
+def _refute_by_row(
+    run: Run[ScaledProblem], equations: BasisEquations, basis: Basis, row: int
+) -> bool:
     """Combine a negative row that no free variable can raise with the rows of the basis."""
     operator, block = run.problem.operator, equations.select(run, basis)
     y = np.zeros(len(run.problem.q))
@@ -70,7 +72,7 @@ def _refute_by_row(run: Run[ScaledProblem], equations: Equations, basis: Basis, 
 
 def _longest_prefix(
     run: Run[ScaledProblem],
-    equations: Equations,
+    equations: BasisEquations,
     basis: Basis,
     proposal: Basis,
     changes: IndexArray,
@@ -97,7 +99,7 @@ def chandrasekaran(run: Run[ScaledProblem], basis: Basis | None = None) -> bool:
     """
     run.method = "chandrasekaran"
     run.forget()
-    problem, equations = run.problem, Equations(SolveBy.DIRECT)
+    problem, equations = run.problem, BasisEquations(SolveBy.DIRECT)
     if basis is None:
         basis = np.full(problem.size, LOWER, dtype=np.intc)
     x, corrections = problem.lower, 0

@@ -14,7 +14,7 @@ from lcpkit._forms.run import Run
 from lcpkit._linalg import multigrid
 from lcpkit._linalg.arrays import Sparse, as_csr, largest
 from lcpkit._linalg.structure import CsrOperator
-from lcpkit._methods.sparse.equations import Equations, SolveBy
+from lcpkit._methods.sparse.equations import BasisEquations, SolveBy
 from lcpkit._methods.sparse.newton import newton_step
 from lcpkit._methods.sparse.problem import ScaledProblem
 
@@ -91,7 +91,7 @@ def _coarser(
 def _settle(run: Run[ScaledProblem], x: FloatArray, steps: int) -> None:
     """Take Newton steps until the basis all but stops changing."""
     problem = run.problem
-    equations = Equations(SolveBy.MULTIGRID, np.ones(problem.size))
+    equations = BasisEquations(SolveBy.MULTIGRID, np.ones(problem.size))
     previous = None
     for _ in range(steps):
         basis, _ = problem.sweep(x, _SWEEPS)

@@ -12,7 +12,7 @@ from lcpkit._base.settings import as_between
 from lcpkit._base.types import FloatArray
 from lcpkit._forms.run import Run
 from lcpkit._linalg.arrays import Basis
-from lcpkit._methods.sparse.equations import BasisBlock, Equations
+from lcpkit._methods.sparse.equations import BasisBlock, BasisEquations
 from lcpkit._methods.sparse.pivot import block_pivot
 from lcpkit._methods.sparse.problem import ScaledProblem
 
@@ -59,7 +59,7 @@ def opening_sweeps(run: Run[ScaledProblem], x: FloatArray) -> tuple[bool, float]
 
 def newton_step(
     run: Run[ScaledProblem],
-    equations: Equations,
+    equations: BasisEquations,
     basis: Basis,
     x: FloatArray,
     w: FloatArray,
@@ -98,7 +98,7 @@ def _advance(run: Run[ScaledProblem], x: FloatArray, last: Basis | None) -> tupl
 
 
 def newton(
-    run: Run[ScaledProblem], equations: Equations, x: FloatArray, *, steps: float = math.inf
+    run: Run[ScaledProblem], equations: BasisEquations, x: FloatArray, *, steps: float = math.inf
 ) -> bool:
     """Block pivoting from x, which it overwrites, on the bases that sweeps point to.
 

@@ -13,7 +13,7 @@ from lcpkit._forms.run import Run
 from lcpkit._kernels.sparse import block_pivot as kernel
 from lcpkit._kernels.sparse.rows import LOWER, UPPER
 from lcpkit._linalg.arrays import Basis
-from lcpkit._methods.sparse.equations import Equations
+from lcpkit._methods.sparse.equations import BasisEquations
 from lcpkit._methods.sparse.problem import ScaledProblem
 
 _PATIENCE = 30  # block steps without a new low in the number of infeasible variables
@@ -39,7 +39,7 @@ def exchanged(run: Run[ScaledProblem], basis: Basis, x: FloatArray) -> Basis:
 
 
 def basic_point(
-    run: Run[ScaledProblem], equations: Equations, basis: Basis, near: FloatArray
+    run: Run[ScaledProblem], equations: BasisEquations, basis: Basis, near: FloatArray
 ) -> FloatArray:
     """The point of a basis: if it has many, one close to `near`."""
     block, x = equations.select(run, basis), run.problem.place(basis, near)
@@ -49,7 +49,7 @@ def basic_point(
 
 def block_pivot(
     run: Run[ScaledProblem],
-    equations: Equations,
+    equations: BasisEquations,
     start: FloatArray,
     *,
     monotone: bool = False,

@@ -43,7 +43,7 @@ _PROJECTOR_LIMIT = 3000  # unknowns up to which a sparse Hessian may be made den
 
 
 @dataclass(frozen=True)
-class Gap:
+class ComplementarityGap:
     """sum(weights * F * G), a multiple of the caller's F'G.
 
     Where the equalities hold, its gradient along them is hessian @ x + linear, and the Hessian
@@ -56,7 +56,7 @@ class Gap:
     sizes: FloatArray  # of the terms in each row of the Hessian
 
 
-def convex_gap(system: ExtendedSystem, deadline: float) -> Gap | None:
+def convex_gap(system: ExtendedSystem, deadline: float) -> ComplementarityGap | None:
     """The gap, or None unless N'M is positive semidefinite on the null space of A_eq."""
     m, (rows, constants, row_scales, _) = system.pairs, system.scaled
     exponents = -np.log2(row_scales[:m]) - np.log2(row_scales[m : 2 * m])
@@ -78,7 +78,7 @@ def convex_gap(system: ExtendedSystem, deadline: float) -> Gap | None:
     hessian = half + half.T
     if not isinstance(hessian, np.ndarray) or may_have_noise(hessian, sizes):
         hessian = without_noise(hessian, entry_sizes())
-    gap = Gap(weights, hessian, without_noise(p @ g + q @ f, linear_size), sizes)
+    gap = ComplementarityGap(weights, hessian, without_noise(p @ g + q @ f, linear_size), sizes)
     if _is_convex(gap, system.precision, deadline):
         return gap
 
@@ -95,24 +95,26 @@ def convex_gap(system: ExtendedSystem, deadline: float) -> Gap | None:
     size = product(abs(along), product(size, abs(along), deadline), deadline)
     half = product(product(along, hessian, deadline), along, deadline) / 2
     hessian = without_noise(half + half.T, size)
-    gap = Gap(weights, hessian, linear, size.sum(axis=1))
+    gap = ComplementarityGap(weights, hessian, linear, size.sum(axis=1))
     return gap if _is_convex(gap, system.precision, deadline) else None
 
 
-def _is_convex(gap: Gap, precision: float, deadline: float) -> bool:
+def _is_convex(gap: ComplementarityGap, precision: float, deadline: float) -> bool:
     """Whether such errors in its terms, or rounding, could hide a semidefinite Hessian."""
     matrix, errors = gap.hessian, max(HESSIAN_ROUNDING, precision) * gap.sizes
     entries = matrix if isinstance(matrix, np.ndarray) else compressed(matrix).arrays()
     return is_definite(entries, np.where(errors > 0, errors, 1.0), deadline)
 
 
-def _damped(gap: Gap, precision: float) -> Gap:
+def _damped(gap: ComplementarityGap, precision: float) -> ComplementarityGap:
     """With the error of a row's mean entry on the diagonal, lest noise draw the minimum away."""
     errors = precision * gap.sizes / np.maximum(count_nonzeros(gap.hessian, 1), 1)
     return replace(gap, hessian=gap.hessian + diagonal(errors, like=gap.hessian))
 
 
-def _optimise(run: Run[ExtendedSystem], gap: Gap | None) -> tuple[FloatArray, FloatArray | None]:
+def _optimise(
+    run: Run[ExtendedSystem], gap: ComplementarityGap | None
+) -> tuple[FloatArray, FloatArray | None]:
     """The best x, with the multipliers of the rows if it is optimal. A proof goes to the run."""
     system, (rows, constants, _, _) = run.problem, run.problem.scaled
     upper = np.where(np.arange(len(constants)) < system.signed, np.inf, -constants)
@@ -131,7 +133,7 @@ def _optimise(run: Run[ExtendedSystem], gap: Gap | None) -> tuple[FloatArray, Fl
     return z[: system.size], y
 
 
-def minimise(run: Run[ExtendedSystem], gap: Gap, *, solving: bool = True) -> bool:
+def minimise(run: Run[ExtendedSystem], gap: ComplementarityGap, *, solving: bool = True) -> bool:
     """Decide the problem by the least gap, or unless `solving`, only prove it unsolvable."""
     if solving and run.problem.precision:
         x, _ = _optimise(run, _damped(gap, run.problem.precision))
@@ -148,7 +150,9 @@ def minimise(run: Run[ExtendedSystem], gap: Gap, *, solving: bool = True) -> boo
     return run.give_up(_GAP_MESSAGE, Status.NO_SOLUTION)
 
 
-def _stays_open(system: ExtendedSystem, gap: Gap, x: FloatArray, multipliers: FloatArray) -> bool:
+def _stays_open(
+    system: ExtendedSystem, gap: ComplementarityGap, x: FloatArray, multipliers: FloatArray
+) -> bool:
     """Whether x and its multipliers prove, by duality, that the gap is nowhere zero."""
     m, (rows, constants, _, _) = system.pairs, system.scaled
     slope = gap.hessian @ x + gap.linear - multipliers @ rows

@@ -120,7 +120,9 @@ def _length(system: ExtendedSystem) -> float:
     return float(np.median(pushes[pushes > 0])) if pushes.any() else 1.0
 
 
-def _iterate(run: Run[ExtendedSystem], gap: convex.Gap, options: ProjectionOptions) -> None:
+def _iterate(
+    run: Run[ExtendedSystem], gap: convex.ComplementarityGap, options: ProjectionOptions
+) -> None:
     """Algorithm 3.1 of the paper, until it solves the problem or can get no closer."""
     length = _length(run.problem)
     project, project_with_cuts = (_Projector(run, SLACK * length) for _ in range(2))
