@@ -8,7 +8,8 @@ kernels = {
   ],
   'linalg': [
     'assembly.pxd', 'assembly.pyi', 'assembly.pyx', 'basis.pxd', 'basis.pyx',
-    'bordered.pxd', 'bordered.pyi', 'bordered.pyx', 'direct.pxd', 'direct.pyi', 'direct.pyx',
+    'bordered.pxd', 'bordered.pyi', 'bordered.pyx', 'coarsening.pyi', 'coarsening.pyx',
+    'direct.pxd', 'direct.pyi', 'direct.pyx',
     'dissection.pxd', 'dissection.pyi', 'dissection.pyx',
     'equilibration.pxd', 'equilibration.pyi', 'equilibration.pyx', 'factor.pxd', 'factor.pyx',
     'farkas.pxd', 'farkas.pyi', 'farkas.pyx', 'graph.pxd', 'graph.pyi', 'graph.pyx',

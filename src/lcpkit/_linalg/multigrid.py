@@ -1,4 +1,4 @@
-"""Algebraic multigrid on pyamg's Ruge-Stuben coarsening, as a preconditioner."""
+"""Algebraic multigrid on pyamg's Ruge-Stuben splitting, as a preconditioner."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ import numpy as np
 from lcpkit._base.limits import require_time, require_time_for
 from lcpkit._base.settings import Settings
 from lcpkit._base.types import FloatArray
+from lcpkit._kernels.linalg.coarsening import interpolation, strong_links
 from lcpkit._kernels.sparse import relax
 from lcpkit._linalg.arrays import (
     Mask,
@@ -17,6 +18,7 @@ from lcpkit._linalg.arrays import (
     as_csr,
     diagonal_matrix,
     entry_rows,
+    from_arrays,
     is_symmetric,
     magnitudes,
     times,
@@ -62,30 +64,29 @@ def smooth_vector(operator: CsrOperator, column_scale: FloatArray) -> FloatArray
 
 def coarsen(matrix: Sparse, smooth: FloatArray | None, deadline: float) -> Coarsening | None:
     """The next level; None if the matrix is small enough, or if coarsening would not pay."""
-    from pyamg.classical.interpolate import direct_interpolation
-    from pyamg.classical.split import RS
-    from pyamg.strength import classical_strength_of_connection
+    from pyamg.amg_core import rs_cf_splitting
 
     n = matrix.shape[0]
     if n <= COARSEST:
         return None
-    if smooth is not None:
-        matrix = with_data(matrix, matrix.data * smooth[matrix.indices])
-    strength = classical_strength_of_connection(matrix, theta=0.25, norm="min")
-    require_time_for(_SPLITTING_SECONDS * strength.nnz, deadline)
-    splitting = RS(strength)
+    data = matrix.data if smooth is None else matrix.data * smooth[matrix.indices]
+    links = strong_links(matrix.indptr, matrix.indices, data)
+    require_time_for(_SPLITTING_SECONDS * len(links[1]), deadline)
+    splitting = np.empty(n, dtype=np.intc)
+    rs_cf_splitting(n, *links, np.zeros(n, dtype=np.intc), splitting)
     require_time(deadline)
-    kept = splitting.astype(bool)
-    if not 0 < np.count_nonzero(kept) < 0.8 * n:
+    kept, count = splitting.astype(bool), int(np.count_nonzero(splitting))
+    if not 0 < count < 0.8 * n:
         return None
-    prolongation = as_csr(direct_interpolation(matrix, strength, splitting))
+    weights, columns, starts, products = interpolation(
+        matrix.indptr, matrix.indices, data, splitting
+    )
     require_time(deadline)
-    lengths = np.diff(prolongation.indptr)
-    products = lengths @ (with_data(matrix, np.ones(matrix.nnz)) @ lengths)
-    if products > _PRODUCT_BUDGET * matrix.nnz or not np.isfinite(prolongation.data).all():
+    if products > _PRODUCT_BUDGET * matrix.nnz or not np.isfinite(weights).all():
         return None
     if smooth is not None:
-        prolongation.data *= np.repeat(smooth, lengths)
+        weights *= np.repeat(smooth, np.diff(starts))
+    prolongation = from_arrays(weights, columns, starts, (n, count))
     return Coarsening(prolongation, kept)
 
 
@@ -98,7 +99,7 @@ def galerkin(matrix: Sparse, prolongation: Sparse) -> Sparse:
     excess = with_data(coarse, coarse.data * positive).copy()
     excess.eliminate_zeros()
     excess = as_csr(excess.maximum(excess.T))
-    return as_csr(coarse - excess + diagonal_matrix(times(excess, np.ones(excess.shape[1]))))
+    return as_csr(coarse + (diagonal_matrix(times(excess, np.ones(excess.shape[1]))) - excess))
 
 
 class VCycle:
