@@ -290,7 +290,7 @@ class _BestReplies(NamedTuple):
     enumerator: Enumerator
     variables: IndexArray  # of the game's form, which are those of the polyhedron
     words: NDArray[np.uint64]  # each vertex's support
-    points: FloatArray  # unless the reading is exact
+    points: FloatArray  # unless the arithmetic is exact
     labels: NDArray[np.uint64]  # the strategies that are played, or are no best reply
 
     def locate(self, chosen: IndexArray, limits: SearchLimits, batches: list[Rays]) -> IndexArray:
@@ -298,7 +298,7 @@ class _BestReplies(NamedTuple):
         used, choice = np.unique(chosen, return_inverse=True)
         order = np.lexsort(self.words[used].T)  # the one in which they come back
         used, self.enumerator.limits = used[order], limits
-        points = self.points if self.enumerator.reading.exact else self.points[used]
+        points = self.points if self.enumerator.arithmetic.exact else self.points[used]
         self.enumerator.locate(self.words[used], points, batches)
         return np.argsort(order)[choice]
 
@@ -307,14 +307,14 @@ def _best_replies(
     form: SearchForm,
     unknowns: IndexArray,
     rows: IndexArray,
-    reading: Arithmetic,
+    arithmetic: Arithmetic,
     limits: SearchLimits,
 ) -> Generator[Enumerator, None, _BestReplies | None]:
     size = form.width
     variables = np.append(unknowns, size + rows)
     matrix = form.matrix[rows][:, unknowns]
     half = SearchForm(matrix, form.constants[rows], form.kinds[variables], [], 0, form.precision)
-    enumerator = Enumerator(half, reading, limits)
+    enumerator = Enumerator(half, arithmetic, limits)
     yield from describing(enumerator)
     if (found := enumerator.search.found.take()) is None:
         return None
@@ -323,12 +323,12 @@ def _best_replies(
     vertices = np.flatnonzero(supports[:, -1])
     labels = np.zeros((len(vertices), size), dtype=np.bool_)
     labels[:, variables % size] = supports[vertices, :-1]
-    points = points if reading.exact else points[vertices]
+    points = points if arithmetic.exact else points[vertices]
     return _BestReplies(enumerator, variables, words[vertices], points, packed(labels))
 
 
 def _pair_vertices(
-    m: int, form: SearchForm, reading: Arithmetic, limits: SearchLimits, batches: list[Rays]
+    m: int, form: SearchForm, arithmetic: Arithmetic, limits: SearchLimits, batches: list[Rays]
 ) -> Iterator[Enumerator]:
     """List the vertices of each player's best-reply polyhedron, and pair the complementary ones.
 
@@ -340,7 +340,7 @@ def _pair_vertices(
     sides = []
     for own, other, best, total in (x, y, size - 1, size - 2), (y, x, size - 2, size - 1):
         unknowns, rows = np.append(own, best), np.append(other, total)
-        side = yield from _best_replies(form, unknowns, rows, reading, shared)
+        side = yield from _best_replies(form, unknowns, rows, arithmetic, shared)
         if side is None:
             return
         sides.append(side)
@@ -357,11 +357,11 @@ def _pair_vertices(
     halves: list[Rays] = []
     choices = [side.locate(pairs[:, k], limits, halves) for k, side in enumerate(sides)]
     halves = pooled(halves)
-    supports, points, _ = blank(form, len(pairs), reading.fractions)
+    supports, points, _ = blank(form, len(pairs), arithmetic.fractions)
     supports[:, -1] = True
     for side, half, choice in zip(sides, halves, choices, strict=True):
         # Filling in whole rows is far quicker than filling in columns.
-        wide = blank(form, len(half.points), reading.fractions)
+        wide = blank(form, len(half.points), arithmetic.fractions)
         wide.supports[:, side.variables] = half.supports[:, :-1]
         wide.points[:, side.variables[side.variables < size]] = half.points
         supports |= wide.supports[choice]

@@ -36,13 +36,13 @@ from lcpkit._forms.homogeneous import (
 )
 from lcpkit._forms.system import System
 from lcpkit._kernels.enumeration.points import has_twins
+from lcpkit._methods.enumeration.arithmetic import NOISY, ladder_for
 from lcpkit._methods.enumeration.enumerator import Arithmetic, SearchLimits, literal
 from lcpkit._methods.enumeration.face import ConvexFace
 from lcpkit._methods.enumeration.job import DESCRIPTION, RivalMethod, SearchJob
 from lcpkit._methods.enumeration.literal import InconsistentSigns
 from lcpkit._methods.enumeration.product import embed, multiply
 from lcpkit._methods.enumeration.rays import Rays, join
-from lcpkit._methods.enumeration.readings import NOISY, readings
 from lcpkit._methods.enumeration.solution_set import SolutionSet, assemble, of_points
 from lcpkit._methods.enumeration.subtrees import SubtreeScheduler
 
@@ -148,7 +148,7 @@ class EnumerationRequest:
         literally: bool = False,
     ) -> SolutionSet:
         """The solutions of a form, which are sought first on the `face` if there is one."""
-        ladder = literal(self.exact) if self.exact or literally else readings(form)
+        ladder = literal(self.exact) if self.exact or literally else ladder_for(form)
         with _progress_bar(self.progress) as show:
             run = self._attempt(face.form if face else form, ladder, rival, show)
             assert run is not None, "integer arithmetic cannot contradict itself"
@@ -166,7 +166,7 @@ class EnumerationRequest:
             fits = np.asarray((abs(rays.points) <= sys.float_info.max).all(axis=1))
             if not fits.all():
                 rays, run.stopped_by = rays.select(fits), OverflowError
-        is_literal = run.reading.exact and not (ladder[0].exact or form.is_whole)
+        is_literal = run.arithmetic.exact and not (ladder[0].exact or form.is_whole)
         message = _MESSAGES[run.stopped_by] + _TAKEN_LITERALLY * is_literal
         counts = run.jobs[0].ray_counts if run.jobs else []
         return assemble(form, rays, lines, run.stopped_by is None, message, tuple(counts))
@@ -178,16 +178,16 @@ class EnumerationRequest:
         rival: RivalMethod,
         show: Callable[[list[SearchJob]], None],
     ) -> _SearchPass | None:
-        """Enumerate under the first of the readings that holds together."""
+        """Enumerate in the first arithmetic that holds together."""
         split = self.method == "auto" and len(form.kinds) >= _SPLIT_FROM and rival is DESCRIPTION
         parts = independent_parts(form, self.limits.poll) if split else whole(form)
         each = _FORM_BYTES + _FRACTION_BYTES * form.is_rational
         limits = SearchLimits(self.limits.deadline, self.limits.memory - each * form.matrix.size)
-        for reading in ladder:
-            run = _SearchPass(form, parts, reading, limits, show)
+        for arithmetic in ladder:
+            run = _SearchPass(form, parts, arithmetic, limits, show)
             with contextlib.suppress(InconsistentSigns):
                 run.enumerate(self, rival)
-                if reading.exact or all(job.is_sound() for job in run.jobs):
+                if arithmetic.exact or all(job.is_sound() for job in run.jobs):
                     return run
         return None
 
@@ -217,11 +217,11 @@ def _progress_bar(wanted: bool) -> Iterator[Callable[[list[SearchJob]], None]]:
 
 @dataclass
 class _SearchPass:
-    """The enumeration of all the parts under one reading of the data."""
+    """The enumeration of all the parts in one arithmetic."""
 
     form: SearchForm
     parts: list[IndependentPart]
-    reading: Arithmetic
+    arithmetic: Arithmetic
     limits: SearchLimits
     show: Callable[[list[SearchJob]], None]
     jobs: list[SearchJob] = field(default_factory=list)
@@ -233,7 +233,9 @@ class _SearchPass:
             threads = stack.enter_context(ThreadPoolExecutor(workers)) if workers > 1 else None
             limits = self.limits
             for part in self.parts:
-                self.jobs.append(job := SearchJob(part, asked.method, self.reading, limits, rival))
+                self.jobs.append(
+                    job := SearchJob(part, asked.method, self.arithmetic, limits, rival)
+                )
                 limits = SearchLimits(limits.deadline, job.enumerator.budget.room)
                 if threads and job.is_description:
                     job.share(threads, workers - 1)
@@ -285,6 +287,6 @@ class _SearchPass:
         if len(jobs) == len(self.parts):
             with self._noting_limits():
                 multiply(form, self.parts, [job.rays() for job in jobs], self.limits, batches)
-        rays = join(form, self.reading.fractions, batches)
+        rays = join(form, self.arithmetic.fractions, batches)
         lines = [embed(form, job.part, job.lines) for job in jobs]
         return rays, np.concatenate([rays.select(slice(0)).explicit(), *lines])

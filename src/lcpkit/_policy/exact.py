@@ -26,7 +26,7 @@ from lcpkit._linalg.integer.simplex import feasibility
 from lcpkit._methods import dense
 from lcpkit._methods.enumeration.systems import branch
 from lcpkit._methods.exact import repair
-from lcpkit._methods.exact.lemke import PathEnd, lemke
+from lcpkit._methods.exact.lemke import LemkeEnding, lemke
 from lcpkit._policy.methods import METHODS
 
 
@@ -88,7 +88,7 @@ def _refute(run: Run[RationalLCP], y: Point | None) -> bool:
     return bool(y and any(y) and run.refute(np.array(y, dtype=object) / max(map(abs, y))))
 
 
-def _follow(run: Run[RationalLCP], form: StandardForm, ending: PathEnd) -> bool:
+def _follow(run: Run[RationalLCP], form: StandardForm, ending: LemkeEnding) -> bool:
     """Take the end of a path of Lemke's method for a solution, or its ray for a proof."""
     found = _offer(run, form.to_z(ending.x)) or (
         ending.ray is not None and _refute(run, form.ray_multipliers(ending.ray))

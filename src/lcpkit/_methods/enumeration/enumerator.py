@@ -54,27 +54,34 @@ class Enumerator:
     """Creating one raises MemoryError or LimitReached if even that is beyond the limits."""
 
     def __init__(
-        self, form: SearchForm, reading: Arithmetic, limits: SearchLimits, *, first: bool = False
+        self, form: SearchForm, arithmetic: Arithmetic, limits: SearchLimits, *, first: bool = False
     ) -> None:
-        self.form, self.reading, self.limits = form, reading, limits
+        self.form, self.arithmetic, self.limits = form, arithmetic, limits
         self.budget = budget = Budget(limits.memory)
-        leeway = reading.leeway
-        if reading.exact:
+        leeway = arithmetic.leeway
+        if arithmetic.exact:
             self.data = IntegerData(form, limits.poll, limits.memory)
         matrix, constants = self.data.rounded() if form.is_rational else form.floats()
-        if reading.exact and self.data.out_of_range:
+        if arithmetic.exact and self.data.out_of_range:
             leeway = math.inf
-        data = self.data if reading.exact else None  # not self, which would make a cycle
+        data = self.data if arithmetic.exact else None  # not self, which would make a cycle
 
         def read_integers() -> Any:
             return (data or IntegerData(form, limits.poll, budget.room)).basis(budget)
 
         self.start_clock()
         self.tableau = Tableau(
-            matrix, constants, form.kinds, budget, read_integers, reading.exact, leeway, not first
+            matrix,
+            constants,
+            form.kinds,
+            budget,
+            read_integers,
+            arithmetic.exact,
+            leeway,
+            not first,
         )
         self.search = TreeSearch(
-            self.tableau, form.groups, ray_bytes(form, reading.fractions), first
+            self.tableau, form.groups, ray_bytes(form, arithmetic.fractions), first
         )
         self.line_unknowns = self.search.lines(form.kinds)
         self.check()
@@ -118,13 +125,13 @@ class Enumerator:
 
     def locate(self, words: NDArray[np.uint64], floats: NDArray[Any], batches: list[Rays]) -> None:
         """Add the rays with these supports, whose points are `floats` unless the mode is exact."""
-        if not self.reading.exact:
+        if not self.arithmetic.exact:
             batches.append(Rays(unpacked(words, len(self._free)), floats))
             return
         self.budget.allow(self.limits.seconds_left() + _GRACE)
         words = words[np.lexsort(words.T)]  # so that few pivots lead from one to the next
         rays = self._exact_rays(words)
-        batches.append(rays if self.reading.fractions else rays.rounded())
+        batches.append(rays if self.arithmetic.fractions else rays.rounded())
         self.check()
 
     def _exact_rays(self, words: NDArray[np.uint64]) -> Rays:
@@ -147,13 +154,13 @@ class Enumerator:
 
     def lines(self) -> NDArray[Any]:
         """A basis of the lines that every piece contains."""
-        rays = blank(self.form, len(self.line_unknowns), self.reading.fractions)
+        rays = blank(self.form, len(self.line_unknowns), self.arithmetic.fractions)
         batches: list[Rays] = []
         if not self.line_unknowns:
             return rays.explicit()
         for k, j in enumerate(self.line_unknowns):
             rays.supports[k, j] = True
-            floats = np.array([[] if self.reading.exact else self.tableau.ray(j, True)])
+            floats = np.array([[] if self.arithmetic.exact else self.tableau.ray(j, True)])
             self.locate(packed(rays.supports[k : k + 1]), floats, batches)
         self.check()
-        return join(self.form, self.reading.fractions, batches).explicit()
+        return join(self.form, self.arithmetic.fractions, batches).explicit()

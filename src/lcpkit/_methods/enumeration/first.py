@@ -10,15 +10,16 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from lcpkit._base.constants import VANISHING
 from lcpkit._base.limits import LimitReached
 from lcpkit._base.precision import coarsest
 from lcpkit._base.resources import machine_memory
 from lcpkit._base.settings import Settings
 from lcpkit._base.types import FloatArray
-from lcpkit._forms.homogeneous import IndependentPart, SearchForm, independent_parts
+from lcpkit._forms.homogeneous import FREE, ZERO, IndependentPart, SearchForm, independent_parts
 from lcpkit._kernels.bindings.solution import INFEASIBLE_MESSAGE, SOLVED_MESSAGE
 from lcpkit._kernels.common.status import INACCURATE_MESSAGE, Status
+from lcpkit._linalg.farkas import polish
+from lcpkit._linalg.storage import rescale
 from lcpkit._methods.enumeration.enumerator import (
     ROUNDED,
     Arithmetic,
@@ -66,20 +67,20 @@ def first_solution(
     search = _FirstSearch(form, settings, limits, accept, refutes)
     # The first search keeps the nodes that the error of the data could make feasible.
     known_to = coarsest(form.precision, settings.tol)
-    readings = [Arithmetic(False, max(known_to, settings.tol / _TOL_SHARE)), ROUNDED]
+    ladder = [Arithmetic(False, max(known_to, settings.tol / _TOL_SHARE)), ROUNDED]
     near_miss = False
     try:
-        for reading in readings * (not form.is_rational) + literal(form.is_rational):
+        for arithmetic in ladder * (not form.is_rational) + literal(form.is_rational):
             try:
-                status = search.run(reading)
+                status = search.run(arithmetic)
             except InconsistentSigns:
                 status = Status.INCONCLUSIVE
             else:
                 if status is Status.NO_SOLUTION and near_miss and not form.is_whole:
                     return search.outcome(Status.INCONCLUSIVE, _NEAR_MISS)
-                if status is not Status.INCONCLUSIVE or reading.exact:
+                if status is not Status.INCONCLUSIVE or arithmetic.exact:
                     return search.outcome(status)
-            near_miss |= known_to > 0  # the error of the data has left this reading in doubt
+            near_miss |= known_to > 0  # the error of the data has left this arithmetic in doubt
         return search.outcome(Status.INCONCLUSIVE)
     except LimitReached:
         return search.outcome(Status.LIMIT, _TIME if settings.seconds_left() <= 0 else _PIVOTS)
@@ -125,24 +126,24 @@ class _FirstSearch:
             z = vertex if all(map(math.isfinite, vertex)) else z
         return np.array([*map(Fraction, z)], dtype=object) if form.is_rational else np.array(z)
 
-    def _start(self, form: SearchForm, reading: Arithmetic) -> Enumerator:
-        enumerator = Enumerator(form, reading, self.limits, first=True)
+    def _start(self, form: SearchForm, arithmetic: Arithmetic) -> Enumerator:
+        enumerator = Enumerator(form, arithmetic, self.limits, first=True)
         self.earlier_pivots, self.enumerator = self.pivots, enumerator
         if self.settings.max_iter is not None:
             enumerator.tableau.pivot_limit = self.settings.max_iter - self.earlier_pivots
         return enumerator
 
-    def run(self, reading: Arithmetic) -> Status:
+    def run(self, arithmetic: Arithmetic) -> Status:
         self.rejected = False
-        enumerator = self._start(self.form, reading)
+        enumerator = self._start(self.form, arithmetic)
         stuck = enumerator.search.refute()
         enumerator.check()
         if stuck >= 0:
             self.farkas = self._certificate(enumerator, stuck)
             if self.farkas is not None:
                 return Status.INFEASIBLE
-            # Unless this reading is literal, the check may have seen more than it did.
-            self.rejected = not reading.exact
+            # Unless this arithmetic is literal, the check may have seen more than it did.
+            self.rejected = not arithmetic.exact
             return self._exhausted()
         if self._search(enumerator, _NODES_BEFORE_SPLITTING):
             return Status.SOLVED
@@ -150,12 +151,12 @@ class _FirstSearch:
             enumerator.search.open
             and len(parts := independent_parts(self.form, self.limits.poll)) > 1
         ):
-            point = self._solve_parts(parts, reading)
+            point = self._solve_parts(parts, arithmetic)
             if point is None:
                 return self._exhausted()
             if self._offer(point):
                 return Status.SOLVED
-            enumerator = self._start(self.form, reading)
+            enumerator = self._start(self.form, arithmetic)
         if self._search(enumerator, _ALL_NODES):
             return Status.SOLVED
         return self._exhausted()
@@ -173,11 +174,11 @@ class _FirstSearch:
         return False
 
     def _solve_parts(
-        self, parts: list[IndependentPart], reading: Arithmetic
+        self, parts: list[IndependentPart], arithmetic: Arithmetic
     ) -> NDArray[Any] | None:
-        point = np.zeros(self.form.width, dtype=object if reading.fractions else np.float64)
+        point = np.zeros(self.form.width, dtype=object if arithmetic.fractions else np.float64)
         for part in sorted(parts, key=lambda part: len(part.variables)):
-            vertex = _next_vertex(self._start(part.form, reading), _ALL_NODES)
+            vertex = _next_vertex(self._start(part.form, arithmetic), _ALL_NODES)
             if vertex is None:
                 return None
             point[part.unknowns] = vertex
@@ -203,7 +204,7 @@ class _FirstSearch:
     def _certificate(self, enumerator: Enumerator, variable: int) -> NDArray[Any] | None:
         tableau, constants = enumerator.tableau, self.form.constants.tolist()
         weights: list[Any]
-        if enumerator.reading.exact:
+        if enumerator.arithmetic.exact:
             weights = enumerator.data.farkas(tableau.basic_variables, variable)
             constants = [*map(Fraction, constants)]
         else:
@@ -215,9 +216,7 @@ class _FirstSearch:
         y = self._in_callers_type(np.array([weight / largest + 0 for weight in weights]))
         if y is None or self.refutes is None or self.refutes(y):
             return y
-        if not self.form.is_rational and self.refutes(y := _polished(self.form.matrix, y)):
-            return y
-        return None
+        return None if self.form.is_rational else _polished(self.form, y, self.refutes)
 
 
 def _next_vertex(enumerator: Enumerator, nodes: int) -> NDArray[Any] | None:
@@ -233,17 +232,16 @@ def _next_vertex(enumerator: Enumerator, nodes: int) -> NDArray[Any] | None:
     return vertex
 
 
-def _polished(matrix: FloatArray, y: FloatArray) -> FloatArray:
-    """Spread the data's rounding over all the columns in which y'matrix should vanish."""
-    used = np.flatnonzero(y)
+def _polished(form: SearchForm, y: FloatArray, refutes: Check) -> FloatArray | None:
+    """Polish y in the units where its entries are one, and so are the columns' sums of terms."""
+    unknowns, rows, units = form.kinds[: form.width], form.kinds[form.width :], abs(y)
     with np.errstate(all="ignore"):
-        terms = y[used, None] * matrix[used]
-        terms /= abs(terms).sum(axis=0)
-    slopes = np.array([math.fsum(column) for column in terms.T.tolist()])
-    vanishing = abs(slopes) < VANISHING
-    if not vanishing.any():
-        return y
-    polished = y.copy()
-    step = np.linalg.lstsq(terms.T[vanishing], slopes[vanishing], rcond=VANISHING)[0]
-    polished[used] -= y[used] * step
-    return polished
+        sums = units @ abs(form.matrix)
+        matrix = rescale(form.matrix, units, 1 / np.where(sums > 0, sums, 1))
+    box = np.where(unknowns == FREE, -np.inf, 0), np.where(unknowns == ZERO, 0, np.inf)
+    signs, found = (rows != FREE, rows == ZERO), y.copy()
+
+    def check(scaled: FloatArray) -> bool:
+        return refutes(np.multiply(scaled, units, out=found))
+
+    return found if polish(matrix, units * form.constants, box, signs, np.sign(y), check) else None

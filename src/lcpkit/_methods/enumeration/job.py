@@ -46,9 +46,9 @@ def describing(enumerator: Enumerator) -> Iterator[Enumerator]:
 
 
 def _description(
-    form: SearchForm, reading: Arithmetic, limits: SearchLimits, batches: list[Rays]
+    form: SearchForm, arithmetic: Arithmetic, limits: SearchLimits, batches: list[Rays]
 ) -> Iterator[Enumerator]:
-    enumerator = Enumerator(form, reading, limits)
+    enumerator = Enumerator(form, arithmetic, limits)
     yield from describing(enumerator)
     enumerator.limits = limits
     enumerator.collect(batches)
@@ -68,12 +68,12 @@ class SearchJob:
         self,
         part: IndependentPart,
         method: str,
-        reading: Arithmetic,
+        arithmetic: Arithmetic,
         limits: SearchLimits,
         rival: RivalMethod,
     ) -> None:
-        self.part, self.method, self.reading, self.limits = part, method, reading, limits
-        self.enumerator = enumerator = Enumerator(part.form, reading, limits)
+        self.part, self.method, self.arithmetic, self.limits = part, method, arithmetic, limits
+        self.enumerator = enumerator = Enumerator(part.form, arithmetic, limits)
         self.lines = enumerator.lines()
         self.batches: list[Rays] = []
         self.ray_counts: list[int] = []
@@ -97,7 +97,7 @@ class SearchJob:
 
     @property
     def memory(self) -> int:
-        return self.ray_count * ray_bytes(self.part.form, self.reading.fractions)
+        return self.ray_count * ray_bytes(self.part.form, self.arithmetic.fractions)
 
     @property
     def closing_seconds(self) -> float:
@@ -157,7 +157,7 @@ class SearchJob:
             limits = SearchLimits(self.limits.deadline, _MEMORY_SHARE * self.limits.memory)
             self._found = []
             self._steps = rival.steps(
-                self.part.form.narrowed(kinds), self.reading, limits, self._found
+                self.part.form.narrowed(kinds), self.arithmetic, limits, self._found
             )
         self._stepper = next(self._steps, None)
         if self._stepper is None:
@@ -165,14 +165,14 @@ class SearchJob:
 
     def is_sound(self) -> bool:
         """Check the float rays: data whose range no scaling removes can fool the kernels."""
-        tol = max(DEFAULT_TOL, AMPLIFIED * self.reading.leeway)
+        tol = max(DEFAULT_TOL, AMPLIFIED * self.arithmetic.leeway)
         form, (supports, points, _) = self.part.form, self.rays()
         data = form.matrix.T.astype(np.float64, order="C"), form.constants.astype(np.float64)
         return keeps_the_rows(*data, form.kinds, supports, np.ascontiguousarray(points), tol)
 
     def rays(self) -> Rays:
         """What has been found, each ray once."""
-        rays = join(self.part.form, self.reading.fractions, self.batches)
+        rays = join(self.part.form, self.arithmetic.fractions, self.batches)
         if len(self.batches) > 1:
             self.batches.clear()
             packed = np.packbits(rays.supports, axis=1)

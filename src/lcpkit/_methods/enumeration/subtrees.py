@@ -33,7 +33,7 @@ class SubtreeResult(NamedTuple):
 
 def explore(
     form: SearchForm,
-    reading: Arithmetic,
+    arithmetic: Arithmetic,
     nodes: list[Subtree],
     seconds: tuple[float, float],
     memory: float,
@@ -45,7 +45,7 @@ def explore(
     nodes, done, running = nodes[::-1], 0.0, set() if running is None else running
     enumerator = None
     try:
-        enumerator = Enumerator(form, reading, SearchLimits(deadline, memory))
+        enumerator = Enumerator(form, arithmetic, SearchLimits(deadline, memory))
         running.add(enumerator)
         while nodes:
             enumerator.search.enter(*nodes.pop())
@@ -98,7 +98,7 @@ class SubtreeScheduler:
             future = self.executor.submit(
                 explore,
                 job.part.form,
-                job.reading,
+                job.arithmetic,
                 nodes[k::bundles],
                 seconds,
                 self.limits.memory / (self.slots if local else 1),

@@ -23,7 +23,7 @@ Column = dict[int, int]
 
 
 @dataclass(frozen=True)
-class PathEnd:
+class LemkeEnding:
     """The last x, and the direction of x if that is the start of a secondary ray."""
 
     x: Point
@@ -116,7 +116,7 @@ class _LemkePath:
 
 def lemke(
     form: StandardForm, limits: Limits, *, start: Basis, covering: list[int] | None = None
-) -> PathEnd:
+) -> LemkeEnding:
     """Follow Lemke's path from a nonsingular basis to a solution or a secondary ray."""
     path = _LemkePath(form, start, covering, limits)
     z0 = entering = path.z0
@@ -127,15 +127,15 @@ def lemke(
         if entering != z0:
             candidates = [v for v, slope in slopes.items() if slope < 0]
         elif not (candidates := [v for v, value in values.items() if value < 0]):
-            return PathEnd(path.point(values, denominator))
+            return LemkeEnding(path.point(values, denominator))
         if not candidates:
             ray = path.point(slopes | {entering: denominator}, denominator)
-            return PathEnd(path.point(values, denominator), ray)
+            return LemkeEnding(path.point(values, denominator), ray)
         leaving = path.blocking(candidates, values, slopes)
         path.exchange(entering, leaving)
         if leaving == z0:
             (values,), denominator = path.express([path.constants])
-            return PathEnd(path.point(values, denominator))
+            return LemkeEnding(path.point(values, denominator))
         # The group of the leaving variable now has two zeros, so the older one enters.
         group = group_of[leaving]
         entering, nonbasic[group] = nonbasic[group], leaving

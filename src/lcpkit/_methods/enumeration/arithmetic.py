@@ -23,7 +23,7 @@ _MEANT = re.compile("0{5}|9{5}")  # as in 1.0000000001: a short number, moved on
 NOISY = [Arithmetic(False, DEFAULT_TOL / _WIDER**2), Arithmetic(False, DEFAULT_TOL)]
 
 
-def readings(form: SearchForm) -> list[Arithmetic]:
+def ladder_for(form: SearchForm) -> list[Arithmetic]:
     """Each is for when the one before meets a zero that is borderline."""
     if form.is_rational or _suits_integers(form):
         return literal(False)
