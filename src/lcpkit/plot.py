@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from lcpkit._base.constants import INVISIBLE
 from lcpkit._base.input import as_dense, as_vector
 from lcpkit._base.resources import require_extra
 from lcpkit._base.types import Data, FloatArray
@@ -106,7 +107,7 @@ def _remark(axes: Any, words: str, *, height: float = 0.95) -> None:
 def _span(low: FloatArray, high: FloatArray, ways_out: FloatArray) -> FloatArray:
     """The extent of the view in each coordinate, which is never zero."""
     size = np.maximum(abs(low), abs(high))
-    span = np.where(high - low > 1e-9 * size, high - low, size)
+    span = np.where(high - low > INVISIBLE * size, high - low, size)
     if len(ways_out) and not span.any():
         span = abs(ways_out).max(axis=0)
     return np.where(span > 0, span, span.max() or 1.0)
@@ -125,7 +126,7 @@ def _draw_hull(
 
     points = np.vstack([vertices, ends])
     spread, values, _ = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)
-    dimension = np.count_nonzero(values > 1e-9 * max(values[0], 1))
+    dimension = np.count_nonzero(values > INVISIBLE * max(values[0], 1))
     points *= span
     edges: list[Any] = []
     if dimension == 1:
@@ -245,7 +246,7 @@ def complementary_cones(M: Data, *, q: Data = None, ax: Axes | None = None) -> A
 def _draw_band(axes: Any, a: FloatArray, b: FloatArray, *, radius: float, **style: Any) -> None:
     """The cone of two unit or zero vectors, between `radius` and a little beyond."""
     cross = a[0] * b[1] - a[1] * b[0]
-    if abs(cross) < 1e-12:  # a ray, a line or the origin
+    if abs(cross) < INVISIBLE:  # a ray, a line or the origin
         strokes = [
             point for edge in (a, b) for point in np.outer([radius, radius + 0.12, np.nan], edge)
         ]

@@ -4,6 +4,8 @@ import re
 from collections import Counter
 from pathlib import Path
 
+from lcpkit._base import constants
+
 SOURCE = Path(__file__).resolve().parents[2] / "src"
 KERNELS = SOURCE / "_kernels"
 LAYERS = {
@@ -55,3 +57,11 @@ def test_no_two_classes_share_a_name():
     )
     assert len(names) > 50
     assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_a_tolerance_that_both_languages_name_has_one_value():
+    units = {"DBL_EPSILON": 2.0**-52, "FLT_EPSILON": 2.0**-23}
+    declared = re.findall(r'double (\w+) "(.*?)"', (KERNELS / "common/constants.pxd").read_text())
+    shared = {name: eval(value, units) for name, value in declared if hasattr(constants, name)}
+    assert len(shared) > 3
+    assert shared == {name: getattr(constants, name) for name in shared}

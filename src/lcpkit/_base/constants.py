@@ -4,12 +4,18 @@ import sys
 from typing import Final
 
 EPS: Final = sys.float_info.epsilon
+SAFE_FACTOR: Final = 1e150  # two such numbers can be multiplied, as can their reciprocals
+NEAR_OVERFLOW: Final = 1e300  # a few such numbers can still be added
+SAFE_DIVISOR: Final = 1e-300  # keeps a quotient or a logarithm finite
+DECIMAL_ROUNDING: Final = 2 * EPS  # of a short decimal that has been read, and perhaps scaled
+ROUNDING: Final = 4 * EPS  # of its terms: the error of a sum, as in the kernels
 
 # Far from a solution the relative residual stays near one, and the later point is the better.
 FAR_RESIDUAL: Final = 1e-2
 WILD_RESIDUAL: Final = 1e3  # a point beyond it has diverged, and the origin says more
+INVISIBLE: Final = 1e-9  # of a drawing: no eye can tell such an extent from none
 
-ROUNDED_ZERO: Final = 1e-11  # of the load: a constant that is no more than a subtraction may leave
+ROUNDED_CONSTANT: Final = 1e-11  # of the load: no more than a subtraction may leave
 MASS_ASYMMETRY: Final = 1e-5  # what forming a mass matrix in float32, or printing it, may leave
 
 # Sparse methods, in units where the entries and the load are about one.
@@ -31,12 +37,13 @@ CANCELLED: Final = 1e-6  # what is left of a multiplier that was only noise
 SHIFT: Final = 2.0**-44  # of the diagonal: well above rounding, and gone after one refinement
 SMALL_DIAGONAL: Final = 1e-3  # in a scaled matrix, an entry too small to measure the shift by
 COARSEST_RANK: Final = 1e-5  # by coarser errors than this, a sound block would seem singular
+# An equilibrated block with an inverse this large is singular up to rounding.
+SINGULAR_INVERSE: Final = 1e13
 STABLE_ERROR: Final = 1e-9  # the backward error beyond which diagonal pivots have grown too much
 
 # Enumeration.
 AMPLIFIED: Final = 1e3  # how far taking small entries for zeros may move a row, in data errors
 COMPUTED: Final = 64 * EPS  # what a longer computation leaves in the data
-VANISHING: Final = 1e-10  # a column whose terms cancel this far is meant to be zero
 SPAN_ROUNDING: Final = 1e-14  # what least squares leaves of a point that the rays do span
 DEFINITE_MARGIN: Final = 16 * EPS  # for each unknown; more than Cholesky's factors can be off by
 ROUNDED_TO_BOUND: Final = 1e3 * EPS  # beside the largest unknown: this near a bound is on it
@@ -54,7 +61,7 @@ SAME_ALPHA: Final = 1e-13  # an alpha this close to a breakpoint, relatively, is
 # The diagonal is raised by the data's error, but by no more than this, however coarse `tol` is.
 MOST_DATA_ERROR: Final = 1e-6
 # Of entries near one: a smaller shift makes proximal steps as hard as the problem itself.
-LEAST_SHIFT: Final = 1e-6
+EASY_SHIFT: Final = 1e-6
 NOISE_GAIN: Final = 10.0  # the errors of many entries add up in an eigenvalue
 FAINT_LOAD: Final = 1e-3  # of the terms that balance it: a point this large may be following noise
 CLEAR_RANK: Final = 2e-4  # a singular value between the rounding and this leaves the rank in doubt
@@ -84,9 +91,14 @@ NEARLY_CONVEX: Final = 1e-5  # of the norm of P: what printing it to six digits 
 
 # Matrix classes.
 DOUBT: Final = 4 * EPS  # the relative error of rounded data: its own rounding and a few operations
+OUTWEIGHING: Final = 1.001  # of the mean of its two diagonal entries: no rounding explains it
+FADED: Final = 1e-100  # an entry of a Perron vector that may be on its way to underflow
+CLEAR_SUM: Final = 1e5  # times its error: a row sum whose sign elimination will not overturn
 RANK_PIVOT: Final = 1e-10  # beside a unit diagonal: where the search for a definite block stops
 STRAY_WEIGHT: Final = 1e-12  # of the largest entry of a witness: one that only answers to doubts
 WITNESS_MARGIN: Final = 1e-9  # of its terms: by which a witness must show its sign
+CLEAR_SLOPE: Final = 1e6  # times its error: a slope that a computed witness cannot owe to rounding
+CLEARANCES: Final = 1e-2, 1e-5, 1e-8, 1e-11, 0  # of the diagonal: the larger, the clearer a witness
 # Of each entry: for exact data it covers the rounding of the elimination.
 ELIMINATION_ERROR: Final = 1e-12
 CLEARLY_K: Final = 1e-3  # a block whose inverse takes its own rounding to less than this of z

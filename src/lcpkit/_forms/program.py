@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from lcpkit._base.constants import DRIFT, FAINT_LOAD, ROUNDED_ZERO
+from lcpkit._base.constants import DRIFT, FAINT_LOAD, ROUNDED_CONSTANT
 from lcpkit._base.input import as_matrix
 from lcpkit._base.settings import DEFAULT_TOL
 from lcpkit._base.types import FloatArray
@@ -65,18 +65,18 @@ class Program:
     def _clean_q(self) -> FloatArray | None:
         """q without any rounded zeros: what is tiny as it stands, and beside the usual entry."""
         kkt = self.conditions
-        if kkt.least_constant() >= ROUNDED_ZERO:
+        if kkt.least_constant() >= ROUNDED_CONSTANT:
             return None
         sizes = abs(kkt.q)
-        is_tiny = (sizes > 0) & (sizes < ROUNDED_ZERO)
+        is_tiny = (sizes > 0) & (sizes < ROUNDED_CONSTANT)
         units, n = self.units(), kkt.first_dual
         bounds = abs(np.stack([kkt.lower, kkt.upper]))[:, :n]
         others = np.where(is_tiny, 0, sizes * units)
-        bounds = np.where(bounds < ROUNDED_ZERO, 0, bounds / units[:n])
+        bounds = np.where(bounds < ROUNDED_CONSTANT, 0, bounds / units[:n])
         for part, peers in (slice(n), others[:n]), (slice(n, None), np.append(others[n:], bounds)):
             known = peers[(peers > 0) & (peers < np.inf)]
             usual = np.median(known) if len(known) else 0
-            is_tiny[part] &= (sizes * units)[part] < ROUNDED_ZERO * usual
+            is_tiny[part] &= (sizes * units)[part] < ROUNDED_CONSTANT * usual
         return np.where(is_tiny, 0, kkt.q) if is_tiny.any() else None
 
     def without_objective(self) -> Program:

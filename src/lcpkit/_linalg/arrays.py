@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.sparse import bmat, csr_array
 from scipy.sparse.csgraph import connected_components
 
-from lcpkit._base.constants import CLEAR_DOMINANCE, EPS, PROBED_ASYMMETRY
+from lcpkit._base.constants import CLEAR_DOMINANCE, PROBED_ASYMMETRY, ROUNDING
 from lcpkit._base.types import FloatArray, IndexArray
 from lcpkit._kernels.sparse.pattern import compress
 
@@ -88,7 +88,7 @@ def is_planar(matrix: Sparse, owners: IndexArray | None = None) -> bool:
 def is_dominant(matrix: Sparse, weights: FloatArray) -> bool:
     """Whether every irreducible part is diagonally dominant, and in some row strictly so."""
     margin = (matrix @ weights) / (magnitudes(matrix) @ weights)
-    if not (margin >= -4 * EPS).all():
+    if not (margin >= -ROUNDING).all():
         return False
     count, labels = connected_components(matrix, connection="strong")
     return bool(np.bincount(labels[margin > CLEAR_DOMINANCE], minlength=count).all())

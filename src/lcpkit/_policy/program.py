@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from lcpkit._base.constants import LEAST_SHIFT, NOISE_GAIN
+from lcpkit._base.constants import EASY_SHIFT, NOISE_GAIN
 from lcpkit._base.input import as_dense
 from lcpkit._base.precision import rounding_of
 from lcpkit._forms.program import Program
@@ -54,7 +54,7 @@ def _reconsider(run: Run[Program]) -> None:
 
     matrix, q = rescale(problem.matrix, units, units), kkt.q * units
     scaled = System(matrix, q, kkt.lower / units, kkt.upper / units)
-    shift = np.full(kkt.size, max(NOISE_GAIN * error, LEAST_SHIFT))
+    shift = np.full(kkt.size, max(NOISE_GAIN * error, EASY_SHIFT))
     points = rounded.moderate_points(run, solve_directly, scaled, shift)
     if any(program.offer(run, z * units) for z in points):
         return

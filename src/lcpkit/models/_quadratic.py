@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lcpkit._base.constants import HESSIAN_ROUNDING, NEARLY_CONVEX, ROUNDED_ZERO
+from lcpkit._base.constants import HESSIAN_ROUNDING, NEARLY_CONVEX, ROUNDED_CONSTANT
 from lcpkit._base.input import as_bounds, as_floats, as_matrix, as_square, as_vector
 from lcpkit._base.labels import Axis
 from lcpkit._base.limits import LimitReached
@@ -27,7 +27,7 @@ _NOISE_PER_DEFICIT = 4  # errors that bend P down one way bend it up in others
 _DENSE_SHARE = 0.2  # of nonzeros, from which P is factorised as a dense matrix
 _FEW_ENTRIES = 1000  # which cost less than the analysis of a sparse one
 _PASSED = "The optimality conditions and the duality gap passed the check."
-_CLEANED = f" Costs or limits under {ROUNDED_ZERO:g} were taken for rounded zeros."
+_CLEANED = f" Costs or limits under {ROUNDED_CONSTANT:g} were taken for rounded zeros."
 _INDEFINITE = (
     f" P is indefinite, by under {NEARLY_CONVEX:g} of its norm, and was taken for semidefinite."
 )

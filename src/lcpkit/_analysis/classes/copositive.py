@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from lcpkit._analysis.classes.exhaustive import MinorSearchResult, walk
-from lcpkit._base.constants import WITNESS_MARGIN
+from lcpkit._base.constants import CLEAR_SLOPE, WITNESS_MARGIN
 from lcpkit._base.types import FloatArray
 from lcpkit._linalg.inertia.blocks import DEFINITE, SINGULAR, IrreducibleBlocks
 from lcpkit._linalg.inertia.graph import Partition
@@ -74,7 +74,8 @@ def copositive_plus(properties: MatrixProperties, budget: StepBudget) -> Members
         x = strict.witness()
         sums, errors = block.times(x)
         if (
-            abs(sums) > 1e6 * errors + WITNESS_MARGIN * block.row_sums(abs(block.values)) * x.max()
+            abs(sums)
+            > CLEAR_SLOPE * errors + WITNESS_MARGIN * block.row_sums(abs(block.values)) * x.max()
         ).any():
             return strict
         return _walk("copositive_plus", block, budget)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lcpkit._analysis.classes.balance import balance
-from lcpkit._base.constants import EPS
+from lcpkit._base.constants import EPS, SAFE_DIVISOR, SAFE_FACTOR
 from lcpkit._base.types import FloatArray, IndexArray
 from lcpkit._kernels.classes.search import search
 from lcpkit._linalg.inertia.membership import StepBudget
@@ -19,7 +19,7 @@ from lcpkit._linalg.inertia.triplets import Triplets
 _MOST_ENTRIES = 400**2
 _MOST_STORED = 4_000_000  # Schur-complement entries, and also residues
 _SUSPECTS = 14
-_LEAST_DOUBT = 1e-150  # see `floored` in the kernel
+_LEAST_DOUBT = 1 / SAFE_FACTOR  # see `floored` in the kernel
 _UNPRUNED = "p", "nondegenerate"  # these cannot hold without a visit to every set
 _ON_THE_ORTHANT = "semimonotone", "copositive", "strictly_copositive", "copositive_plus"
 
@@ -66,7 +66,7 @@ def walk(
 
 def _walk_suspects(test: str, entries: Triplets, budget: StepBudget) -> MinorSearchResult:
     """Look for a witness among the indices whose 2 x 2 minors are the worst."""
-    logs = np.log(np.maximum(abs(entries.diagonal), 1e-300))
+    logs = np.log(np.maximum(abs(entries.diagonal), SAFE_DIVISOR))
     pairs = entries.where(~entries.on_diagonal)
     if test in _ON_THE_ORTHANT:
         pairs = pairs.where(pairs.values < 0)

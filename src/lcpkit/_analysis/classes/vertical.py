@@ -7,6 +7,7 @@ import numpy as np
 from lcpkit._analysis.classes.balance import balance
 from lcpkit._analysis.classes.exhaustive import walk
 from lcpkit._analysis.classes.minors import positive_minors
+from lcpkit._base.constants import SAFE_FACTOR
 from lcpkit._base.types import FloatArray, IndexArray
 from lcpkit._linalg.inertia.blocks import IrreducibleBlocks
 from lcpkit._linalg.inertia.factor import DiagonalPivots
@@ -82,7 +83,7 @@ class VerticalMatrix:
             factor = DiagonalPivots(scaled.submatrix(rows, self.columns), np.zeros(len(rows)))
             with np.errstate(all="ignore"):
                 x = factor.solve(own[rows] * load)
-            if not ((x > 0) & (x < 1e150)).all():
+            if not ((x > 0) & (x < SAFE_FACTOR)).all():
                 break
             sums, errors = scaled.times(x)
             if (sums > errors * (len(x) if z_blocks.is_exact else 1) ** 0.5).all():

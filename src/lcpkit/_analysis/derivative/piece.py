@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lcpkit._base.constants import COMPUTED
+from lcpkit._base.constants import COMPUTED, SINGULAR_INVERSE
 from lcpkit._base.resources import require_memory
 from lcpkit._base.types import FloatArray, IndexArray, Matrix
 from lcpkit._forms.system import System
@@ -18,7 +18,6 @@ from lcpkit._linalg.scaling import equilibrate
 
 Mask = NDArray[np.bool_]
 
-_SINGULAR = 1e13  # an equilibrated block with an inverse this large is singular up to rounding
 _ROUNDINGS = 4  # in the precision of the data, which allows for its having been computed
 _CLEAR = 16  # roundings: an equilibrated block that is nearer to singular may be so
 _DECOMPOSED_UP_TO = 2000  # a larger sparse block is not made dense
@@ -75,7 +74,7 @@ class LeastNormInverse:
     def _iterate(self, block: Any, right: FloatArray) -> FloatArray:
         from scipy.sparse.linalg import lsmr
 
-        tol, steps = max(self._precision, 1 / _SINGULAR), _STEPS_PER_UNKNOWN * len(right)
+        tol, steps = max(self._precision, 1 / SINGULAR_INVERSE), _STEPS_PER_UNKNOWN * len(right)
         x, ending, *_ = lsmr(block, right, atol=tol, btol=tol, conlim=0, maxiter=steps)
         if ending > 5:
             raise np.linalg.LinAlgError(
@@ -111,7 +110,7 @@ class LinearPiece:
         regular = _RegularInverse(block)
         entries = block if isinstance(block, np.ndarray) else block.data
         precision = 0.0 if are_counts(entries, system.precision) else system.precision / _ROUNDINGS
-        self.is_singular = not regular.stretch * max(1 / _SINGULAR, _CLEAR * precision) < 1
+        self.is_singular = not regular.stretch * max(1 / SINGULAR_INVERSE, _CLEAR * precision) < 1
         self.inverse = LeastNormInverse(block, precision) if self.is_singular else regular
 
         error, doubts = np.zeros(system.size), max(COMPUTED, precision) * size

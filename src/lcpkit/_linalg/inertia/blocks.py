@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lcpkit._base.constants import CLEAR_SUM, FADED
 from lcpkit._base.limits import require_time
 from lcpkit._base.types import FloatArray
 from lcpkit._linalg.inertia.factor import DiagonalPivots, is_dense, margin
@@ -80,10 +81,10 @@ class IrreducibleBlocks(Partition):
                 above, below, unsure = sums > 0, sums < 0, np.zeros(matrix.size, dtype=bool)
             else:
                 sums, errors = matrix.times(np.ones(matrix.size))
-                above, below = sums > 1e5 * errors, sums < -1e5 * errors
+                above, below = sums > CLEAR_SUM * errors, sums < -CLEAR_SUM * errors
                 unsure = (abs(sums) > errors) & ~above & ~below
                 # A sum counts as zero only if each of its terms shows in it.
-                faint = matrix.rows[abs(matrix.values) < 1e5 * errors[matrix.rows]]
+                faint = matrix.rows[abs(matrix.values) < CLEAR_SUM * errors[matrix.rows]]
                 unsure[faint] |= abs(sums[faint]) <= errors[faint]
             rises, falls, sure = self.any(above), self.any(below), ~self.any(unsure)
             self._settle(sure & rises & ~falls, DEFINITE)
@@ -108,7 +109,7 @@ class IrreducibleBlocks(Partition):
                     x = 0.25 * x + jacobi @ x
                 x /= np.bincount(self.labels, x)[self.labels]
                 sums, errors = matrix.times(x)
-            sure = ~self.any(~(x > 1e-100))
+            sure = ~self.any(~(x > FADED))
             self._settle(sure & ~self.any(~(sums > errors)), DEFINITE)
             self._settle(sure & self._is_z & ~self.any(~(sums < -errors)), INDEFINITE)
             if not matrix.is_exact:

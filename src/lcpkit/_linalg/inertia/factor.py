@@ -12,7 +12,7 @@ import math
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from lcpkit._base.constants import EPS
+from lcpkit._base.constants import EPS, NEAR_OVERFLOW
 from lcpkit._base.limits import require_time
 from lcpkit._base.resources import machine_memory
 from lcpkit._base.types import FloatArray, IndexArray
@@ -87,7 +87,7 @@ class DiagonalPivots:
         self._dense: FloatArray | None = None
         with np.errstate(all="ignore"):
             values = entries.values / self._units[entries.rows] / self._units[entries.cols]
-            values = np.clip(values, -1e300, 1e300)
+            values = np.clip(values, -NEAR_OVERFLOW, NEAR_OVERFLOW)
             if is_dense(entries):
                 self._dense = entries.dense(values)
                 self._dense[np.diag_indices(entries.size)] += shift

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lcpkit._base.constants import EPS
+from lcpkit._base.constants import DECIMAL_ROUNDING
 from lcpkit._base.input import is_sparse
 from lcpkit._base.limits import require_time
 from lcpkit._base.types import Data, FloatArray, Matrix
@@ -114,4 +114,4 @@ def recognised_integers(values: FloatArray) -> NDArray[Any] | None:
 
 
 def _are_nearly_whole(values: FloatArray) -> bool:
-    return bool((abs(values - np.rint(values)) <= 2 * EPS * abs(values)).all())
+    return bool((abs(values - np.rint(values)) <= DECIMAL_ROUNDING * abs(values)).all())

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from lcpkit._base.constants import DOUBT, EPS
+from lcpkit._base.constants import DOUBT, EPS, SAFE_DIVISOR
 from lcpkit._base.limits import require_time
 from lcpkit._base.types import FloatArray, IndexArray
 
@@ -67,7 +67,7 @@ class Triplets:
         values = (integers if bits < _MOST_BITS else integers / 2 ** (bits - _MOST_BITS)).astype(
             float
         )
-        if len(values) and abs(values).min() < 1e-300:
+        if len(values) and abs(values).min() < SAFE_DIVISOR:
             raise ValueError("the entries of the matrix span more than the range of a float64")
         return cls(shape, rows[kept], cols[kept], values, EPS * abs(values), integers)
 

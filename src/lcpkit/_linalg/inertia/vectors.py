@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from lcpkit._base.constants import CLEARANCES, OUTWEIGHING
 from lcpkit._base.types import FloatArray, IndexArray
 from lcpkit._linalg.inertia.factor import DiagonalPivots, margin
 from lcpkit._linalg.inertia.graph import shortest_cycle
@@ -32,7 +33,9 @@ def _margin(block: Triplets, symmetric: bool) -> FloatArray:
 def outweighing_entries(matrix: Triplets) -> IndexArray:
     """The entries of a symmetric matrix that make a 2 x 2 minor clearly negative."""
     units = np.sqrt(abs(matrix.diagonal))
-    return np.flatnonzero(abs(matrix.values) > 1.001 * units[matrix.rows] * units[matrix.cols])
+    return np.flatnonzero(
+        abs(matrix.values) > OUTWEIGHING * units[matrix.rows] * units[matrix.cols]
+    )
 
 
 def _plain_failure(block: Triplets, symmetric: bool) -> PivotSequence | None:
@@ -78,7 +81,7 @@ def negative_direction(block: Triplets, symmetric: bool) -> FloatArray:
     plain = _plain_failure(block, symmetric)
     if plain is None:
         least = _margin(block, symmetric)
-        for clearance in 1e-2, 1e-5, 1e-8, 1e-11, 0:  # the larger, the clearer the witness
+        for clearance in CLEARANCES:
             shift = least + clearance
             if (found := DiagonalPivots(block, shift).first_failure()) is not None:
                 rest = found[:-1]

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from lcpkit._base.constants import EPS
+from lcpkit._base.constants import DECIMAL_ROUNDING, EPS, ROUNDING
 from lcpkit._base.input import as_dense
 from lcpkit._base.limits import Poll
 from lcpkit._base.types import FloatArray
@@ -63,7 +63,7 @@ def _nearby_problems(system: System, poll: Poll) -> Iterator[RationalLCP]:
     nudged = matrix.copy()
     with np.errstate(over="ignore"):
         nudged[own] += (2 + np.sqrt(system.size)) * EPS * np.abs(matrix[own])
-        q = system.q + 4 * EPS * np.abs(system.q) * one_sided[own[1]]
+        q = system.q + ROUNDING * np.abs(system.q) * one_sided[own[1]]
     if np.isfinite(nudged[own]).all() and np.isfinite(q).all():
         yield build(nudged, q, Fraction)
 
@@ -75,7 +75,7 @@ class _NotDecimal(Exception):
 def _as_typed(number: float) -> Fraction:
     """Return the short decimal that a float stands for."""
     digits = f"{number:.12g}"
-    if not abs(float(digits) - number) <= 2 * EPS * abs(number):
+    if not abs(float(digits) - number) <= DECIMAL_ROUNDING * abs(number):
         raise _NotDecimal
     return Fraction(digits)
 

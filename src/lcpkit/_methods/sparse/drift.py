@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from lcpkit._base.constants import EPS
+from lcpkit._base.constants import EPS, ROUNDING
 from lcpkit._base.limits import require_time
 from lcpkit._forms.run import Run
 from lcpkit._linalg.arrays import Basis, as_csr, entry_rows, times, with_data
@@ -40,7 +40,7 @@ def refute_by_sweeps(run: Run[ScaledProblem], basis: Basis) -> bool:
         require_time(run.settings.deadline)
         adjoint.sweep(y, _SWEEPS, relaxation=_DAMPING)
         y /= np.bincount(parts, y)[parts]
-        rising = np.maximum(adjoint.w(y) - 4 * EPS * times(left.magnitudes, y), 0)
+        rising = np.maximum(adjoint.w(y) - ROUNDING * times(left.magnitudes, y), 0)
         error, gaining = np.bincount(parts, rising), np.bincount(parts, loads * y) < 0
         multipliers = np.zeros(len(problem.q))
         multipliers[held] = np.where((gaining & (error < EPS))[parts], y, 0)

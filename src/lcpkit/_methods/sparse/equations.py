@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.linalg import LinearOperator, bicgstab, cg
 
-from lcpkit._base.constants import EPS, SHIFT
+from lcpkit._base.constants import ROUNDING, SHIFT
 from lcpkit._base.limits import Limits, require_time
 from lcpkit._base.resources import machine_memory
 from lcpkit._base.settings import Settings
@@ -250,7 +250,7 @@ class BasisEquations:
         # The second reduction would do in exact arithmetic; the first is usually enough.
         for reduction in (1e-3, 0.5 / max(len(b), 1) ** 0.5, 1e-6, 1e-8):
             x = self.solve(run, block, b, reduction)
-            if (x > 0).all() and (times(block.matrix, x) > 8 * EPS * times(sizes, x)).all():
+            if (x > 0).all() and (times(block.matrix, x) > 2 * ROUNDING * times(sizes, x)).all():
                 return True
             if block.is_factored:
                 if not (x > 0).all():

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_array
 
-from lcpkit._base.constants import ROUNDED_ZERO
+from lcpkit._base.constants import ROUNDED_CONSTANT
 from lcpkit._base.resources import machine_memory
 from lcpkit._forms.run import Run
 from lcpkit._kernels.interior.systems import USUAL_STEPS, InteriorPoint, SparseKKT
@@ -83,7 +83,7 @@ def _resolve_faint_rows(run: Run[ScaledProblem]) -> bool:
     The path cannot see so little. Magnified, it leads to the right face, and pivots end there.
     """
     problem = run.problem
-    is_faint = abs(problem.q) < ROUNDED_ZERO
+    is_faint = abs(problem.q) < ROUNDED_CONSTANT
     if not problem.q[is_faint].any() or problem.measure(run.best)[1] > run.settings.tol:
         return False
     magnified = problem.q * np.where(is_faint, _VISIBLE / largest(problem.q[is_faint]), 1)
