@@ -8,7 +8,7 @@ import checker
 import lcpkit
 from benchmarks import workloads
 from lcpkit._base.limits import LimitReached, Limits
-from lcpkit._kernels.interior.conditions import Conditions, compress
+from lcpkit._kernels.interior.conditions import KKTConditions, compress
 from lcpkit._kernels.interior.systems import CondensedKKT, SparseKKT
 from lcpkit._linalg.factor import analyse
 
@@ -47,7 +47,7 @@ def test_a_farkas_vector_comes_from_the_same_few_steps(dense):
 def back_ends():
     """Of the nearest point to (3, 3) with x0 + x1 <= 2 and 0.5 <= x0 - x1 <= 1."""
     A, l, u = np.array([[1.0, 1], [1, -1]]), np.array([-np.inf, 0.5]), np.array([2.0, 1])
-    kkt = Conditions(compress(np.eye(2)), np.full(2, -3.0), compress(A), l, u)
+    kkt = KKTConditions(compress(np.eye(2)), np.full(2, -3.0), compress(A), l, u)
     arrays = kkt.indptr, kkt.indices, kkt.data
     sparse = SparseKKT(*arrays, analyse(sp.csr_array(arrays[::-1])), kkt.dual)
     condensed = CondensedKKT(*arrays, kkt.unknowns, kkt.first_dual, kkt.dual)

@@ -49,11 +49,14 @@ def test_kernels_import_downwards_and_never_from_the_python_layers():
 
 
 def test_no_two_classes_share_a_name():
-    paths = {path.resolve() for path in files(SOURCE, ".py", ".pyx")}
+    paths = {path.resolve() for path in files(SOURCE, ".py", ".pyx", ".pxd", ".pxi")}
     names = Counter(
         name
         for path in paths
-        for name in re.findall(r"^(?:cdef )?class _?(\w+)", path.read_text("utf-8"), re.MULTILINE)
+        for kind, name in re.findall(
+            r"^(?:cdef )?(class|struct) _?(\w+)", path.read_text("utf-8"), re.MULTILINE
+        )
+        if (kind, path.suffix) != ("class", ".pxd")  # which only declares it
     )
     assert len(names) > 50
     assert [name for name, count in names.items() if count > 1] == []

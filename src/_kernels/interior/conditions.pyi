@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 _Floats = NDArray[np.float64]
 _Ints = NDArray[np.intc]
 
-class Compressed:
+class SortedCsr:
     m: int
     n: int
     count: int
@@ -16,9 +16,9 @@ class Compressed:
     def margins(self, precision: float) -> _Floats | None: ...
 
 def are_plain(c: object, l: object, u: object, m: int, n: int) -> bool: ...
-def compress(matrix: Any) -> Compressed | None: ...
+def compress(matrix: Any) -> SortedCsr | None: ...
 
-class Conditions:
+class KKTConditions:
     unknowns: int
     first_dual: int
     size: int
@@ -31,7 +31,7 @@ class Conditions:
     upper: _Floats
     dual: NDArray[np.uint8] | None
     def __init__(
-        self, P: Compressed | None, c: _Floats, A: Compressed, l: _Floats, u: _Floats
+        self, P: SortedCsr | None, c: _Floats, A: SortedCsr, l: _Floats, u: _Floats
     ) -> None: ...
     def least_constant(self) -> float: ...
     def scaled(self, units: _Floats) -> _Floats: ...

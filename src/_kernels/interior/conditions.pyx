@@ -50,7 +50,7 @@ def are_plain(c, lower, upper, Py_ssize_t m, Py_ssize_t n):
 
 def compress(matrix):
     """A finite float64 array, or a canonical CSR or CSC matrix; None for anything else."""
-    cdef Compressed self = Compressed()
+    cdef SortedCsr self = SortedCsr()
     if is_plain(matrix, 2):
         self.m, self.n = matrix.shape
         return self if self.read_dense(matrix, np.count_nonzero(matrix)) else None
@@ -65,7 +65,7 @@ def compress(matrix):
     return self if self.read_sparse(indptr, indices, matrix.data, layout == "csc") else None
 
 
-cdef class Compressed:
+cdef class SortedCsr:
     """A matrix by rows, sorted and without zeros."""
 
     cdef readonly Py_ssize_t m, n, count
@@ -171,7 +171,7 @@ cdef class Compressed:
         return out.base
 
 
-cdef class Conditions:
+cdef class KKTConditions:
     """The LCP of: minimise x'Px/2 + c'x subject to l <= A x <= u.
 
     Its unknowns are x, a slack for each row with two different bounds, and a multiplier y for each
@@ -184,14 +184,14 @@ cdef class Conditions:
     cdef readonly bint is_constant      # the objective
     cdef readonly object indptr, indices, data, q, lower, upper, dual
 
-    cdef Compressed A
+    cdef SortedCsr A
     cdef int[::1] starts, columns
     cdef double[::1] values, constants, low, high
     cdef int[::1] source                # the row of A of each multiplier
     cdef int[::1] lower_source          # and of each bound on x, or NONE
     cdef int[::1] upper_source
 
-    def __init__(self, Compressed P, const double[::1] c, Compressed A, const double[::1] l,
+    def __init__(self, SortedCsr P, const double[::1] c, SortedCsr A, const double[::1] l,
                  const double[::1] u):
         cdef Py_ssize_t i, j, n = c.shape[0], m = 0, slacks = 0, entries = 0
         if not (A.n == n and A.m == l.shape[0] == u.shape[0] and (P is None or P.m == P.n == n)):
@@ -247,10 +247,10 @@ cdef class Conditions:
             self.high[j], self.upper_source[j] = u + 0.0, <int>i
         return True
 
-    cdef void assemble(self, Compressed P, const double[::1] l, const double[::1] u,
+    cdef void assemble(self, SortedCsr P, const double[::1] l, const double[::1] u,
                        int[::1] next_entry) noexcept:
         cdef int i, j, k, y, place = 0, n = <int>self.unknowns, slack = n
-        cdef Compressed A = self.A
+        cdef SortedCsr A = self.A
         for y in range(self.size - self.first_dual):
             for k in range(A.starts[self.source[y]], A.starts[self.source[y] + 1]):
                 next_entry[A.columns[k]] += 1

@@ -186,7 +186,7 @@ cdef class SparseKKT(InteriorPoint):
 
 
 cdef class CondensedKKT(InteriorPoint):
-    """The matrix [[P, 0, A'], [0, 0, -E'], [-A, E, 0]] of `Conditions`, with P and A held dense.
+    """The matrix [[P, 0, A'], [0, 0, -E'], [-A, E, 0]] of `KKTConditions`, with P and A held dense.
 
     The slacks and the multipliers are eliminated, which leaves P + A' W A for a diagonal W.
     """

@@ -31,7 +31,7 @@ cdef enum:
     MOST_COVERING_VECTORS = 48
 
 
-cdef struct Stage:
+cdef struct DenseStage:
     bint applies
     ExitFlag (*method)(Workspace* ws) noexcept nogil
     Method reported_as
@@ -132,20 +132,20 @@ cdef ExitFlag go_through_stages(Workspace* ws, bint warm) noexcept nogil:
     # Redundant contacts: proximal steps win on large ones, and where rounding derails a path.
     cdef bint contact_like = ws.n > SMALL and has_positive_diagonal(ws)
     cdef bint short_path = contact_like and ws.n <= LARGE
-    cdef Stage[11] stages = [
-        Stage(short_path and warm, follow_warm_path, LEMKE, 20 + ws.m),
-        Stage(short_path, follow_first_path, LEMKE, 20 + 1.2 * ws.m),
-        Stage(contact_like, take_proximal_steps, BLOCK_PIVOT, 250),
-        Stage(warm, follow_warm_path, LEMKE, 20 + ws.m),
-        Stage(True, follow_first_path, LEMKE, path_length),
-        Stage(True, follow_game_paths, LEMKE, 20 + ws.n),
-        Stage(True, seek_refutation, LEMKE, 0),  # its pivots are not counted
-        Stage(not ws.lcp.vertical, interior_point, INTERIOR_POINT, 80),
-        Stage(not contact_like, take_proximal_steps, BLOCK_PIVOT, 250),
-        Stage(True, try_other_units, LEMKE, path_length),
-        Stage(True, follow_other_paths, LEMKE, path_length),
+    cdef DenseStage[11] stages = [
+        DenseStage(short_path and warm, follow_warm_path, LEMKE, 20 + ws.m),
+        DenseStage(short_path, follow_first_path, LEMKE, 20 + 1.2 * ws.m),
+        DenseStage(contact_like, take_proximal_steps, BLOCK_PIVOT, 250),
+        DenseStage(warm, follow_warm_path, LEMKE, 20 + ws.m),
+        DenseStage(True, follow_first_path, LEMKE, path_length),
+        DenseStage(True, follow_game_paths, LEMKE, 20 + ws.n),
+        DenseStage(True, seek_refutation, LEMKE, 0),  # its pivots are not counted
+        DenseStage(not ws.lcp.vertical, interior_point, INTERIOR_POINT, 80),
+        DenseStage(not contact_like, take_proximal_steps, BLOCK_PIVOT, 250),
+        DenseStage(True, try_other_units, LEMKE, path_length),
+        DenseStage(True, follow_other_paths, LEMKE, path_length),
     ]
-    for k in range(sizeof(stages) // sizeof(Stage)):
+    for k in range(sizeof(stages) // sizeof(DenseStage)):
         if stages[k].applies:
             begin(ws, stages[k].reported_as, stages[k].budget)
             outcome = stages[k].method(ws)

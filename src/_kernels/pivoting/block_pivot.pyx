@@ -8,7 +8,8 @@ from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport int64_t, uint64_t
 
 from lcpkit._kernels.common.bits cimport mixed
-from lcpkit._kernels.common.constants cimport BLOCK_NOISE, LAST_DIGIT, LEAST_SHIFT, SETTLING_SHIFT
+from lcpkit._kernels.common.constants cimport (
+    BLOCK_NOISE, DROWNED, LAST_DIGIT, LEAST_SHIFT, SETTLING_SHIFT)
 from lcpkit._kernels.common.vector cimport clip, copy, largest
 from lcpkit._kernels.linalg.basis cimport compute_w, refresh
 from lcpkit._kernels.linalg.factor cimport factor_block, list_active, solve_block
@@ -213,7 +214,7 @@ cdef ExitFlag proximal_pivot(Workspace* ws, double shift) noexcept nogil:
             continue
         found = find_violations(ws, shift, True)
         moved, reach = distance_moved(ws), largest(ws.n, ws.z)
-        if not reach < 1e12:
+        if not reach < 1 / DROWNED:
             return DIVERGED
         error = found.worst + shift * moved
         if error < least_error / 2:

@@ -1,12 +1,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from lcpkit._kernels.sparse.rows import Rows
+from lcpkit._kernels.sparse.rows import CsrRows
 
 _Floats = NDArray[np.float64]
 
 def in_units_of_load(
-    rows: Rows,
+    rows: CsrRows,
     labels: NDArray[np.intc] | None,
     components: int,
     row_scale: _Floats,

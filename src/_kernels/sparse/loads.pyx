@@ -8,8 +8,9 @@ from libc.math cimport INFINITY, exp2, fabs, log2, rint
 import numpy as np
 
 from lcpkit._kernels.common.constants cimport FAR, IDLE_LOAD
+from lcpkit._kernels.common.entries cimport vector_of
 from lcpkit._kernels.common.vector cimport clip
-from lcpkit._kernels.sparse.rows cimport Csr, Rows, first_row, floats
+from lcpkit._kernels.sparse.rows cimport Csr, CsrRows, first_row
 
 
 cdef const int* labels_of(const int[::1] labels, Py_ssize_t n) except? NULL:
@@ -18,16 +19,16 @@ cdef const int* labels_of(const int[::1] labels, Py_ssize_t n) except? NULL:
     return NULL if labels is None or not n else &labels[0]
 
 
-def in_units_of_load(Rows rows not None, labels, Py_ssize_t components, row_scale, column_scale,
+def in_units_of_load(CsrRows rows not None, labels, Py_ssize_t components, row_scale, column_scale,
                      q, lower, upper):
     """q and the bounds in units where each load is about one, and the units of z and of y."""
     cdef Csr a = rows.csr
     cdef const int* label = labels_of(labels, a.n)
-    cdef const double* by_row = floats(row_scale, a.m)
-    cdef const double* by_column = floats(column_scale, a.n)
-    cdef const double* given = floats(q, a.m)
-    cdef const double* low = floats(lower, a.n)
-    cdef const double* high = floats(upper, a.n)
+    cdef const double* by_row = vector_of(row_scale, a.m)
+    cdef const double* by_column = vector_of(column_scale, a.n)
+    cdef const double* given = vector_of(q, a.m)
+    cdef const double* low = vector_of(lower, a.n)
+    cdef const double* high = vector_of(upper, a.n)
     found = np.empty(a.m), np.empty(a.n), np.empty(a.n), np.empty(a.n), np.empty(a.m)
     cdef double[::1] constants, floors, ceilings, z_unit, y_unit
     constants, floors, ceilings, z_unit, y_unit = found
@@ -67,11 +68,11 @@ def near_bounds(labels, Py_ssize_t components, row_scale, column_scale, q, lower
     """The bounds of a square problem without those far above its load; None if there are none."""
     cdef Py_ssize_t j, c, n = len(q)
     cdef const int* label = labels_of(labels, n)
-    cdef const double* by_row = floats(row_scale, n)
-    cdef const double* by_column = floats(column_scale, n)
-    cdef const double* given = floats(q, n)
-    cdef const double* low = floats(lower, n)
-    cdef const double* high = floats(upper, n)
+    cdef const double* by_row = vector_of(row_scale, n)
+    cdef const double* by_column = vector_of(column_scale, n)
+    cdef const double* given = vector_of(q, n)
+    cdef const double* low = vector_of(lower, n)
+    cdef const double* high = vector_of(upper, n)
     cdef double[::1] loads = np.zeros(max(components, 1))
     cdef double load, reach
     cdef double[:, ::1] near = None

@@ -1,12 +1,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from lcpkit._kernels.sparse.rows import Rows
+from lcpkit._kernels.sparse.rows import CsrRows
 
 _Floats = NDArray[np.float64]
 
 def project(
-    rows: Rows,
+    rows: CsrRows,
     reciprocal: _Floats,
     q: _Floats,
     lower: _Floats,
@@ -17,4 +17,4 @@ def project(
     relaxation: float,
     alternate: bool,
 ) -> float: ...
-def smooth(rows: Rows, reciprocal: _Floats, b: _Floats, x: _Floats, backwards: bool) -> None: ...
+def smooth(rows: CsrRows, reciprocal: _Floats, b: _Floats, x: _Floats, backwards: bool) -> None: ...

@@ -3,7 +3,8 @@
 from libc.float cimport DBL_MIN
 from libc.math cimport INFINITY, fabs
 
-from lcpkit._kernels.sparse.rows cimport AT_LOWER, AT_UPPER, Csr, Rows, first_row, floats
+from lcpkit._kernels.common.entries cimport vector_of
+from lcpkit._kernels.sparse.rows cimport AT_LOWER, AT_UPPER, Csr, CsrRows, first_row
 
 
 cdef inline double remainder(const Csr* a, Py_ssize_t i, const double* z, double total,
@@ -19,7 +20,7 @@ cdef inline double remainder(const Csr* a, Py_ssize_t i, const double* z, double
     return total
 
 
-def project(Rows rows not None, reciprocal, q, lower, upper, double[::1] x not None,
+def project(CsrRows rows not None, reciprocal, q, lower, upper, double[::1] x not None,
             int[::1] basis not None, Py_ssize_t sweeps, double relaxation, bint alternate):
     """Sweep over x in place, moving each variable to where the least w of its block is zero.
 
@@ -27,11 +28,11 @@ def project(Rows rows not None, reciprocal, q, lower, upper, double[::1] x not N
     backwards. The last one leaves its choices in `basis`; the sum of its squared moves is returned.
     """
     cdef Csr a = rows.csr
-    cdef const double* inverse = floats(reciprocal, a.m)
-    cdef const double* offset = floats(q, a.m)
-    cdef const double* low = floats(lower, a.n)
-    cdef const double* high = floats(upper, a.n)
-    cdef double* z = <double*>floats(x, a.n)
+    cdef const double* inverse = vector_of(reciprocal, a.m)
+    cdef const double* offset = vector_of(q, a.m)
+    cdef const double* low = vector_of(lower, a.n)
+    cdef const double* high = vector_of(upper, a.n)
+    cdef double* z = <double*>vector_of(x, a.n)
     cdef Py_ssize_t sweep, _, i, j, stride, held
     cdef double move, best, value, moved = 0
     if basis.shape[0] != a.n:
@@ -59,12 +60,12 @@ def project(Rows rows not None, reciprocal, q, lower, upper, double[::1] x not N
     return moved
 
 
-def smooth(Rows rows not None, reciprocal, b, double[::1] x not None, bint backwards):
+def smooth(CsrRows rows not None, reciprocal, b, double[::1] x not None, bint backwards):
     """One sweep over x, in place, for the square system matrix @ x = b."""
     cdef Csr a = rows.csr
-    cdef const double* inverse = floats(reciprocal, a.n)
-    cdef const double* right = floats(b, a.m)
-    cdef double* z = <double*>floats(x, a.n)
+    cdef const double* inverse = vector_of(reciprocal, a.n)
+    cdef const double* right = vector_of(b, a.m)
+    cdef double* z = <double*>vector_of(x, a.n)
     cdef Py_ssize_t _, i = a.n - 1 if backwards else 0
     cdef double total
     with nogil:

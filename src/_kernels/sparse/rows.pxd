@@ -10,7 +10,7 @@ cdef struct Csr:
     bint banded                 # known to be tridiagonal, with every entry of the band stored
 
 
-cdef class Rows:
+cdef class CsrRows:
     cdef Csr csr
     cdef object arrays          # keeps the pointers of `csr` alive
 
@@ -23,12 +23,3 @@ cdef enum:
 
 cdef inline Py_ssize_t first_row(const Csr* a, Py_ssize_t block) noexcept nogil:
     return block if a.starts == NULL else a.starts[block]
-
-
-cdef inline const double* floats(const double[::1] vector, Py_ssize_t length) except? NULL:
-    """The data of a vector that must have this length; NULL for None or an empty one."""
-    if vector is None:
-        return NULL
-    if vector.shape[0] != length:
-        raise ValueError(f"expected a vector of length {length}, not {vector.shape[0]}")
-    return &vector[0] if length else NULL

@@ -15,7 +15,7 @@ class MatrixSurvey:
     is_tridiagonal: bool
     chained: bool
 
-class Rows:
+class CsrRows:
     def __init__(
         self, matrix: csr_array[np.float64], starts: NDArray[np.intp] | None = None
     ) -> None: ...

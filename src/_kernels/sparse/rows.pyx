@@ -3,7 +3,7 @@
 from libc.math cimport INFINITY, fabs
 
 from lcpkit._kernels.common.constants cimport CLEAR_MARGIN, ROUNDING
-from lcpkit._kernels.common.entries cimport find_root
+from lcpkit._kernels.common.entries cimport find_root, vector_of
 
 import numpy as np
 
@@ -22,7 +22,7 @@ cdef bint is_tridiagonal(const Csr* a) noexcept nogil:
 
 
 cdef class MatrixSurvey:
-    """What `Rows.survey` found. A row's own entry is the one in the column of its block."""
+    """What `CsrRows.survey` found. A row's own entry is the one in the column of its block."""
 
     cdef readonly double least_own
     cdef readonly bint is_z             # no entry is positive unless it is own
@@ -31,7 +31,7 @@ cdef class MatrixSurvey:
     cdef readonly bint chained          # each block touches an earlier one, so all are connected
 
 
-cdef class Rows:
+cdef class CsrRows:
     """A view of a CSR array with 32-bit indices, and of the offsets of its blocks of rows."""
 
     def __init__(self, matrix, const Py_ssize_t[::1] starts=None):
@@ -91,8 +91,8 @@ cdef class Rows:
     def scaled_data(self, row_scale, column_scale):
         """The entries of diag(row_scale) @ matrix @ diag(column_scale)."""
         cdef Csr a = self.csr
-        cdef const double* left = floats(row_scale, a.m)
-        cdef const double* right = floats(column_scale, a.n)
+        cdef const double* left = vector_of(row_scale, a.m)
+        cdef const double* right = vector_of(column_scale, a.n)
         cdef Py_ssize_t i, k
         entries = np.empty(a.indptr[a.m])
         cdef double[::1] data = entries

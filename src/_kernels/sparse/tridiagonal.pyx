@@ -3,10 +3,12 @@
 `bands` is the data of a full tridiagonal CSR matrix: row i has its entries at 3i - 1, 3i, 3i + 1.
 """
 
-from libc.float cimport DBL_EPSILON, DBL_MIN
+from libc.float cimport DBL_MIN
 from libc.math cimport INFINITY, fabs
 
-from lcpkit._kernels.sparse.rows cimport AT_LOWER, AT_UPPER, floats
+from lcpkit._kernels.common.constants cimport ROUNDING
+from lcpkit._kernels.common.entries cimport vector_of
+from lcpkit._kernels.sparse.rows cimport AT_LOWER, AT_UPPER
 
 import numpy as np
 
@@ -85,7 +87,7 @@ cdef inline bint must_leave(const Chain* c, const Node* node, Py_ssize_t followi
             return False
         if following < c.n and is_unbounded(c, following):  # w means nothing until that one goes
             return False
-    return node.diagonal > 4 * DBL_EPSILON * (following - node.previous) * fabs(c.bands[3 * i])
+    return node.diagonal > ROUNDING * (following - node.previous) * fabs(c.bands[3 * i])
 
 
 cdef Py_ssize_t scan(Chain c, Node* stack) noexcept nogil:
@@ -132,9 +134,9 @@ def release(bands, q, lower, upper, int[::1] basis not None, bint from_lower, bi
     `plain` promises that this side is finite and the other infinite throughout.
     """
     cdef Py_ssize_t i, freed, n = basis.shape[0]
-    cdef Chain c = Chain(n, floats(bands, 3 * n - 2), floats(q, n),
-                         floats(lower if from_lower else upper, n),
-                         floats(upper if from_lower else lower, n), &basis[0],
+    cdef Chain c = Chain(n, vector_of(bands, 3 * n - 2), vector_of(q, n),
+                         vector_of(lower if from_lower else upper, n),
+                         vector_of(upper if from_lower else lower, n), &basis[0],
                          AT_UPPER if from_lower else AT_LOWER, 1 if from_lower else -1, plain)
     # A changed row lies beside an eliminated one, so two rows in three at most are stacked.
     cdef double[::1] stack = np.empty((2 * n // 3 + 3) * (sizeof(Node) // sizeof(double) + 1))
@@ -153,10 +155,10 @@ def solve_basis(bands, q, lower, upper, const int[::1] basis not None):
     not depend on units, and is huge if the block is nearly singular, even where no pivot is small.
     """
     cdef Py_ssize_t i, n = basis.shape[0]
-    cdef const double* band = floats(bands, 3 * n - 2)
-    cdef const double* offset = floats(q, n)
-    cdef const double* low = floats(lower, n)
-    cdef const double* high = floats(upper, n)
+    cdef const double* band = vector_of(bands, 3 * n - 2)
+    cdef const double* offset = vector_of(q, n)
+    cdef const double* low = vector_of(lower, n)
+    cdef const double* high = vector_of(upper, n)
     solution = np.empty(n)
     cdef double[::1] z = solution, ratios = np.empty(n)
     cdef double left, pivot, coupling, inverse, ratio = 0, value = 0, growth = 0, worst = 0

@@ -29,7 +29,7 @@ from lcpkit._base.precision import precision_of
 from lcpkit._base.resources import require_memory
 from lcpkit._base.types import Data, FloatArray, IndexArray, Matrix
 from lcpkit._forms.contact import Contacts, for_kernels, read_contacts
-from lcpkit._kernels.sparse.rows import Rows
+from lcpkit._kernels.sparse.rows import CsrRows
 from lcpkit._linalg.strips import ENTRY_WORK, cholesky, lower_inverse, product, strips
 
 _FEW_ENTRIES = 150**2  # up to here, dense arithmetic beats the overhead of SciPy's sparse kind
@@ -279,7 +279,7 @@ def _whiten(mass: Matrix, deadline: float) -> tuple[Matrix, sp.csr_array[np.floa
         return _inverse_factors(dense[None], deadline)[0], None
     mass = sp.csr_array(for_kernels(sp.csr_array(mass, copy=True)))
     mass.eliminate_zeros()  # which may lie between bodies
-    body = Rows(mass).components()[1].astype(np.intp)
+    body = CsrRows(mass).components()[1].astype(np.intp)
     sizes = np.bincount(body)
     if np.square(sizes, dtype=float).sum() <= _FILL * entries:
         return _block_diagonal(size, *_invert_bodies(mass, body, sizes, deadline)), None

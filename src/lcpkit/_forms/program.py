@@ -14,7 +14,7 @@ from lcpkit._base.types import FloatArray
 from lcpkit._kernels.common import verdict
 from lcpkit._kernels.common.certificate import rests_on_rounding, stays_negative
 from lcpkit._kernels.common.entries import Entries
-from lcpkit._kernels.interior.conditions import Compressed, Conditions, compress
+from lcpkit._kernels.interior.conditions import KKTConditions, SortedCsr, compress
 from lcpkit._kernels.linalg.equilibration import equilibrate
 from lcpkit._linalg.storage import AnyMatrix
 
@@ -22,7 +22,7 @@ _DENSE_ORDER = 200  # up to here a dense array is quicker to work with than a sp
 _OCTAVES = 6  # between the sizes of x and y, that the methods make up for at little cost
 
 
-def compressed(matrix: AnyMatrix) -> Compressed:
+def compressed(matrix: AnyMatrix) -> SortedCsr:
     rows = compress(matrix) or compress(as_matrix(matrix, "the program").copy())
     assert rows is not None
     return rows
@@ -31,16 +31,16 @@ def compressed(matrix: AnyMatrix) -> Compressed:
 class Program:
     """Minimise x'Px/2 + c'x subject to l <= A x <= u, with data known to `precision`.
 
-    A point z holds x, the slacks and the multipliers of `Conditions`. A Farkas vector is either
+    A point z holds x, the slacks and the multipliers of `KKTConditions`. A Farkas vector is either
     multipliers alone, which prove that no x is feasible, or a ray of x and the slacks alone.
     `noise` is the curvature along each x that the errors in P can account for.
     """
 
     def __init__(
         self,
-        P: Compressed | None,
+        P: SortedCsr | None,
         c: FloatArray,
-        A: Compressed,
+        A: SortedCsr,
         l: FloatArray,
         u: FloatArray,
         precision: float = 0,
@@ -48,7 +48,7 @@ class Program:
         noise: FloatArray | None = None,
     ) -> None:
         self._constraints, self.precision, self._noise = (A, l, u), precision, noise
-        self.conditions = kkt = Conditions(P, c, A, l, u)
+        self.conditions = kkt = KKTConditions(P, c, A, l, u)
         self.rounding = 0.0  # of the entries, once their digits have been looked at
         self._units: FloatArray | None = None
         self.entries = Entries.from_csr(kkt.indptr, kkt.indices, kkt.data, kkt.size)

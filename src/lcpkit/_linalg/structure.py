@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from lcpkit._base.constants import LEAST_DISCOUNT
 from lcpkit._base.types import FloatArray, IndexArray, Matrix
 from lcpkit._kernels.common.entries import Entries
-from lcpkit._kernels.sparse.rows import Rows
+from lcpkit._kernels.sparse.rows import CsrRows
 from lcpkit._linalg.arrays import (
     Sparse,
     as_csr,
@@ -30,7 +30,7 @@ class CsrOperator:
     def __init__(self, matrix: Matrix, starts: IndexArray | None = None) -> None:
         self.matrix = as_csr(matrix)
         self.starts = starts
-        self.rows = Rows(self.matrix, starts)
+        self.rows = CsrRows(self.matrix, starts)
 
     @cached_property
     def entries(self) -> Entries:

@@ -9,7 +9,7 @@ from lcpkit._base.resources import machine_memory
 from lcpkit._base.types import FloatArray
 from lcpkit._forms.program import Program
 from lcpkit._forms.run import Run
-from lcpkit._kernels.interior.conditions import Conditions
+from lcpkit._kernels.interior.conditions import KKTConditions
 from lcpkit._kernels.interior.systems import USUAL_STEPS, CondensedKKT, InteriorPoint, SparseKKT
 from lcpkit._kernels.linalg.multifrontal import SparseFactorisation
 from lcpkit._linalg import farkas
@@ -19,7 +19,7 @@ _DENSE_SHARE = 0.3  # of nonzeros in P and A, from which matrix products beat sp
 _TINY_WORK = 3000  # of a dense step, up to which an analysis would cost more than it saves
 
 
-def _algebra(kkt: Conditions, data: FloatArray, seconds: float) -> InteriorPoint:
+def _algebra(kkt: KKTConditions, data: FloatArray, seconds: float) -> InteriorPoint:
     n, m = kkt.unknowns, kkt.size - kkt.first_dual
     is_full = len(data) >= _DENSE_SHARE * n * (n + 2 * m)
     if n and (

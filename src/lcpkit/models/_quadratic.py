@@ -17,7 +17,7 @@ from lcpkit._base.types import Data, FloatArray
 from lcpkit._forms.program import Program, compressed
 from lcpkit._forms.remote import is_remote
 from lcpkit._forms.run import Run, rounding_note
-from lcpkit._kernels.interior.conditions import Compressed, are_plain, compress
+from lcpkit._kernels.interior.conditions import SortedCsr, are_plain, compress
 from lcpkit._linalg.definite import is_definite
 from lcpkit._linalg.storage import AnyMatrix, rescale, spectral_norm
 from lcpkit._policy.program import minimise
@@ -91,7 +91,7 @@ def quadratic_program(
 
 def _read(
     P: Data, c: Data, A: Data, l: Data, u: Data
-) -> tuple[Compressed | None, FloatArray, Compressed, FloatArray, FloatArray]:
+) -> tuple[SortedCsr | None, FloatArray, SortedCsr, FloatArray, FloatArray]:
     """Any input. This takes longer than a small solve, so plain arrays go without."""
     unknowns, rows = Axis(), Axis()
     P, c = unknowns.adopt_square(P, "P"), unknowns.adopt(c, "c")
@@ -114,8 +114,8 @@ def as_constraints(A: Data, n: int) -> AnyMatrix:
 
 
 def _as_convex(
-    P: Compressed | None, precision: float, deadline: float
-) -> tuple[Compressed | None, float]:
+    P: SortedCsr | None, precision: float, deadline: float
+) -> tuple[SortedCsr | None, float]:
     """The symmetric part of P, and about what its diagonal lacks, beyond its precision."""
     if P is None:
         return None, 0
@@ -142,7 +142,7 @@ def _as_convex(
     raise ValueError("P must be positive semidefinite; the program is not convex")
 
 
-def _noise(P: Compressed, rounding: float, deficit: float) -> FloatArray | None:
+def _noise(P: SortedCsr, rounding: float, deficit: float) -> FloatArray | None:
     """The curvature along each x that errors can account for, which is small in a small row."""
     margins = P.margins(1)
     if margins is None:
@@ -150,11 +150,11 @@ def _noise(P: Compressed, rounding: float, deficit: float) -> FloatArray | None:
     return rounding * margins + np.minimum(_NOISE_PER_DEFICIT * deficit, NEARLY_CONVEX * margins)
 
 
-def _is_full(P: Compressed) -> bool:
+def _is_full(P: SortedCsr) -> bool:
     return P.count + _FEW_ENTRIES >= _DENSE_SHARE * P.n**2
 
 
-def _as_array(P: Compressed) -> AnyMatrix:
+def _as_array(P: SortedCsr) -> AnyMatrix:
     if _is_full(P):
         return P.toarray()
     from scipy.sparse import csr_array
