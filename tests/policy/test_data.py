@@ -84,6 +84,19 @@ def test_redundant_contacts_in_float32_as_extended_and_generalised_problems(free
         assert_moderate(J, v, result._replace(z=np.where(abs(result.z) < 1e-6, 0, result.z)))
 
 
+def test_a_narrow_wedge_in_float32_is_never_proved_to_have_no_solution():
+    n, pairs, ones = 5, np.arange(10).reshape(2, 5).T, np.eye(5, dtype=np.float32)
+    for seed in range(200):
+        rng, freedoms = np.random.default_rng(seed), 2 + seed % 3
+        J = rng.normal(size=(n, freedoms))
+        J[-1] = 10 ** rng.uniform(-4.5, -2) * rng.normal(size=freedoms) - J[0]
+        J, v = np.float32(J), np.float32(rng.normal(size=freedoms))
+        M, q = J @ J.T, J @ v  # unrounded, such a problem always has a solution
+        assert lcpkit.solve(M, q, method="branch").status in ("solved", "inconclusive")
+        generalized = lcpkit.GeneralizedLCP(np.hstack([M, -ones]), pairs, b=-q)
+        assert generalized.solve().status != "no_solution"
+
+
 def test_a_long_chain_of_contacts_in_float32():
     rng, n = np.random.default_rng(0), 2400
     first = np.arange(n) // 8

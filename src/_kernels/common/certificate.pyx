@@ -59,8 +59,8 @@ cdef double margin_of(double peak, double total, Py_ssize_t n, const double* slo
                       const double* upper, double precision, double error) noexcept nogil:
     """`peak` and `total` are q'y and abs(q)'abs(y); each slope is a sum of `terms` products.
 
-    Slopes within the relative `error` count as zero too. The margin must then be so far above it
-    that only a huge z could make up for that.
+    Slopes within the relative `error` count as zero too. The margin must then be above the root of
+    that: in J J', rows of J that differ by so much look dependent.
     """
     cdef Py_ssize_t j
     cdef double bound
@@ -73,7 +73,7 @@ cdef double margin_of(double peak, double total, Py_ssize_t n, const double* slo
             return 0
         else:  # the slope counts as zero, which must hold from the nearest end of the box on
             total += size[j] * max(lower[j], -upper[j], 0)
-    cdef double least = max(LEAST_MARGIN, precision, 2 * MODERATE * error)
+    cdef double least = max(LEAST_MARGIN, precision, sqrt(error))
     return -peak / total if peak < -least * total else 0
 
 

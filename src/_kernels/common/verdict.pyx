@@ -290,7 +290,7 @@ def measure(Entries entries not None, q, lower, upper, z, starts=None, double pr
     return buffers.w, verdict.residual, verdict.strict
 
 
-def follows_noise(Entries entries not None, q, z):
+def follows_noise(Entries entries not None, q, z, double faint=NOISY_FAINT):
     """Whether z dwarfs the q of a typical row, so that errors in rounded data may have made it."""
     cdef Py_ssize_t m = entries.view.m
     cdef BoxedLCP lcp = BoxedLCP(entries.view, NULL, vector_of(q, m), NULL, NULL, 0)
@@ -298,7 +298,7 @@ def follows_noise(Entries entries not None, q, z):
     cdef Point* p = &buffers.point
     cdef double least
     evaluate(&lcp, p)
-    return typical_share(m, lcp.q, p.size, p.size, &least) < NOISY_FAINT  # no row counts as idle
+    return typical_share(m, lcp.q, p.size, p.size, &least) < faint  # no row counts as idle
 
 
 def precise_w(Entries entries not None, q, z):

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from lcpkit._base.constants import DIVERGED
+from lcpkit._base.constants import COARSEST_RANK, DIVERGED
 from lcpkit._base.input import as_dense, as_exact, as_fractions
 from lcpkit._base.limits import Poll, never
 from lcpkit._base.precision import coarsest, precision_of
@@ -173,7 +173,13 @@ class ExtendedSystem:
             offset, offset_size = float(y @ self.constants), float(abs(y) @ abs(self.constants))
             slope, size = y @ self.rows, abs(y) @ self.magnitudes
         sums = offset, offset_size, slope, size
-        return stays_negative(*sums, len(y), -free, free, self.precision, error)
+        margin = stays_negative(*sums, len(y), -free, free, self.precision, error)
+        if margin and self.precision and not error:
+            # A multiplier no larger than the data's error only levels a slope that it has made.
+            roles = abs(y) * (self.magnitudes @ (1 / np.where(size > 0, size, np.inf)))
+            if ((roles > 0) & (roles < self.precision)).any():
+                return self.margin(y, min(self.precision, COARSEST_RANK))
+        return margin
 
     def refutes(self, y: FloatArray) -> bool:
         return self.margin(y) > 0

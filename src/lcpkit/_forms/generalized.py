@@ -14,7 +14,7 @@ from lcpkit._base.types import FloatArray
 from lcpkit._forms.homogeneous import NONNEGATIVE, ZERO, SearchForm
 from lcpkit._kernels.common.certificate import stays_negative
 from lcpkit._kernels.common.entries import Entries
-from lcpkit._kernels.common.verdict import follows_noise, score, yardsticks
+from lcpkit._kernels.common.verdict import score, yardsticks
 
 
 class GeneralizedSystem:
@@ -31,21 +31,6 @@ class GeneralizedSystem:
         self.A, self.b, self.groups = A, b, [list(group) for group in groups]
         kinds = np.repeat([NONNEGATIVE, ZERO], A.shape[::-1]).astype(np.uint8)
         self.form = SearchForm(A, -b, kinds, groups, precision=precision)
-
-    def widened(self) -> SearchForm:
-        """The points that half of the data's error explains, by the theorem of Oettli and Prager.
-
-        That is abs(A @ z - b) <= error * (abs(A) @ z + abs(b)), which is linear since z >= 0.
-        """
-        rows, constants = np.vstack([self.A, -self.A]), np.append(-self.b, self.b)
-        error, kinds = self.precision / 2, np.full(sum(rows.shape), NONNEGATIVE, dtype=np.uint8)
-        return SearchForm(
-            rows + error * abs(rows), constants + error * abs(constants), kinds, self.groups
-        )
-
-    def follows_noise(self, z: FloatArray) -> bool:
-        """Whether z is so large that the errors of rounded data may have made it."""
-        return follows_noise(Entries(self.A), self.b, z)
 
     def origin(self) -> NDArray[Any]:
         return np.full(self.A.shape[1], Fraction(0) if self.form.is_rational else 0.0)

@@ -36,7 +36,7 @@ _NO_SOLUTION = "A complete search found no complementary point."
 _TIME = "The complete search reached the time limit; raise time_limit."
 _PIVOTS = "The complete search reached the iteration limit; raise max_iter."
 _MEMORY = "The complete search needs more than its share of this machine's memory."
-_NEAR_MISS = "The data has no solution as it stands, but might within its error; try a larger tol."
+NEAR_MISS = "The data has no solution as it stands, but might within its error; try a larger tol."
 _TOL_SHARE = 10  # a point that misses by this share of `tol` still passes once it is on its bounds
 _NODES_BEFORE_SPLITTING = 200
 _ALL_NODES = 2**62
@@ -77,7 +77,7 @@ def first_solution(
                 status = Status.INCONCLUSIVE
             else:
                 if status is Status.NO_SOLUTION and near_miss and not form.is_whole:
-                    return search.outcome(Status.INCONCLUSIVE, _NEAR_MISS)
+                    return search.outcome(Status.INCONCLUSIVE, NEAR_MISS)
                 if status is not Status.INCONCLUSIVE or arithmetic.exact:
                     return search.outcome(status)
             near_miss |= known_to > 0  # the error of the data has left this arithmetic in doubt

@@ -19,6 +19,7 @@ from lcpkit._forms.run import Run
 from lcpkit._forms.system import System
 from lcpkit._kernels.bindings.solution import Solution
 from lcpkit._methods.enumeration.first import first_solution
+from lcpkit._methods.enumeration.perturbed import robust_solution
 
 
 def form_of(system: System, exact: bool, poll: Poll = never) -> SearchForm:
@@ -112,13 +113,12 @@ def _branch(run: Run[System]) -> bool:
     system, guess = run.problem, run.settings.guess
     if guess is not None and run.offer(system.clip(guess)):
         return True
-    found = first_solution(
+    found = robust_solution(
+        run,
         form_of(system, False),
-        run.remaining(),
         lambda z: run.offer(system.clip(z)),
         lambda y: run.refute(_multipliers(system, y)),
     )
-    run.iterations += found.iterations
     return (
         run.decided or run.offer(system.clip(found.z)) or run.give_up(found.message, found.status)
     )

@@ -69,7 +69,7 @@ def auto(run: Run[ExtendedSystem]) -> None:
 
 
 def branch(run: Run[ExtendedSystem]) -> bool:
-    from lcpkit._methods.enumeration.first import first_solution
+    from lcpkit._methods.enumeration.perturbed import robust_solution
 
     run.method, system = "branch", run.problem
     if run.solved:
@@ -82,7 +82,5 @@ def branch(run: Run[ExtendedSystem]) -> bool:
     def refutes(y: FloatArray) -> bool:
         return faces.offer_proof(run, y / system.scaled.row_scales)
 
-    settings = run.remaining(method="branch", guess=None)
-    outcome = first_solution(system.form(exact=False), settings, accept, refutes)
-    run.iterations += outcome.iterations
+    outcome = robust_solution(run, system.form(exact=False), accept, refutes)
     return run.decided or run.give_up(outcome.message, outcome.status)
