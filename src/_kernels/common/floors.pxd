@@ -5,7 +5,7 @@ from libc.math cimport INFINITY, fabs
 
 from lcpkit._kernels.common.bits cimport inverse
 from lcpkit._kernels.common.constants cimport (
-    DROWNED, FLOOR, LEADING, ROUNDING, SLIGHT, UNDERFLOW, WEAK)
+    DROWNED, FLOOR, LEADING, NEAR_OVERFLOW, ROUNDING, SLIGHT, UNDERFLOW, WEAK)
 from lcpkit._kernels.common.entries cimport (
     block_start, column_of, entry, entry_at, find_root, join)
 from lcpkit._kernels.common.audit cimport (
@@ -30,7 +30,7 @@ cdef inline double noise_floor(const Audit* s, Py_ssize_t i, const double* reach
         if entry(s.a, i, k) != 0 and is_off_bounds(s, j):
             total += fabs(entry(s.a, i, k)) * max(
                 (everywhere if reach == NULL else reach[j]) * inverse(unit(s, j)), UNDERFLOW)
-    return max(s.p.size[i], min(FLOOR * total, 1e300))
+    return max(s.p.size[i], min(FLOOR * total, NEAR_OVERFLOW))
 
 
 cdef inline void share_reach(Audit* s) noexcept nogil:

@@ -10,7 +10,7 @@ from libc.math cimport fabs
 from libc.stdlib cimport free, malloc
 
 from lcpkit._kernels.common.constants cimport (
-    DROWNED, FAINT, MODERATE, NOISY_FAINT, ROUNDING, TINY_RESIDUAL, UNSEEN)
+    DROWNED, FAINT, MODERATE, NEAR_OVERFLOW, NOISY_FAINT, ROUNDING, TINY_RESIDUAL, UNSEEN)
 from lcpkit._kernels.common.entries cimport add_sized, block_start, entry_at, find_maxima
 from lcpkit._kernels.common.floors cimport largest_unknown, raise_to_floors, with_floors_at
 from lcpkit._kernels.common.parts cimport (
@@ -126,7 +126,7 @@ cdef void find_effects(Audit* s) noexcept nogil:
     """Put in `figure` the residual that a unit step of each unknown would cause."""
     cdef Py_ssize_t i
     for i in range(s.a.m):
-        s.row_figure[i] = min(1 / s.load[i], 1e300)
+        s.row_figure[i] = min(1 / s.load[i], NEAR_OVERFLOW)
     find_maxima(s.a, True, s.row_figure, s.figure)
 
 
@@ -187,55 +187,79 @@ cdef double normwise_share(const Audit* s) noexcept nogil:
     return load / size if size else 1
 
 
+cdef inline bint is_inside(const BoxedLCP* lcp, const double* z) noexcept nogil:
+    cdef Py_ssize_t j
+    cdef bint inside = True
+    for j in range(lcp.matrix.n):
+        inside &= (lcp.lower[j] <= z[j]) & (z[j] <= lcp.upper[j])
+    return inside
+
+
+cdef inline bint needs_parts(const Audit* s, double least, double plain) noexcept nogil:
+    """Whether some row's load, the `least` share of all, is faint enough to hide a violation."""
+    cdef double enough = DROWNED
+    if plain > TINY_RESIDUAL or s.lcp.precision:  # errors in the data may be all that excuses it
+        enough = max(s.share / unevenness(s), DROWNED)
+    return least < enough and may_have_huge_part(s, enough)
+
+
+cdef Verdict judge_closely(Audit* s, double peak, bint has_small, bint huge,
+                           bint near) noexcept nogil:
+    """With the floors of noisy rows, the loads of `huge` parts, or the steps to a `near` bound."""
+    cdef Py_ssize_t i
+    find_loads(s, has_small, peak, huge, near or huge or s.lcp.starts != NULL)
+    if has_small and s.lcp.starts != NULL:
+        find_excess(s.lcp, s.p, s.size)
+    cdef Verdict verdict = judge_rows(s, near)
+    for i in range(s.a.m if huge and s.lcp.precision else 0):  # so methods look for a smaller z
+        verdict.share = min(verdict.share, s.load[i] / s.size[i] if s.size[i] else 1)
+    return verdict
+
+
 cdef Verdict judge(const BoxedLCP* lcp, Point* p, double tol, double faint) noexcept nogil:
-    cdef Py_ssize_t j, m = lcp.matrix.m, n = lcp.matrix.n
-    cdef double least, plain, residual, enough, peak = 0
-    cdef bint has_small = False, floors = False, inside = True, huge, near
+    cdef Py_ssize_t m = lcp.matrix.m, n = lcp.matrix.n
+    cdef double least, peak = 0, tiny = min(tol, TINY_RESIDUAL)
+    cdef bint has_small = False, floors = False
     evaluate(lcp, p)
-    p.excess = NULL
+    p.excess, faint = NULL, max(faint, DROWNED)
     cdef int doubts = DOUBTFUL | UNLOADED if lcp.starts != NULL else find_doubts(
-        n, p.z, lcp.lower, lcp.upper, p.w, p.size, lcp.q, ROUNDING, max(faint, DROWNED), DROWNED)
+        n, p.z, lcp.lower, lcp.upper, p.w, p.size, lcp.q, ROUNDING, faint, DROWNED)
     if not doubts & (DOUBTFUL | RESTING):
         return Verdict(0, 0, 1, False)
+
+    # The formula of the manual.
     cdef Audit s = audit_of(lcp, p, True)
     find_excess(lcp, p, p.size)
     if largest(m, p.size) == INFINITY or largest(n, p.z) == INFINITY:
         return Verdict(INFINITY, INFINITY, 0, False)
-    for j in range(n):
-        inside &= (lcp.lower[j] <= p.z[j]) & (p.z[j] <= lcp.upper[j])
-    residual = plain = without_floors(&s, &least)
-    if ((doubts & RESTING or plain > min(tol, TINY_RESIDUAL) or least < max(faint, DROWNED))
-            and add_resting_terms(&s)):
-        residual = plain = without_floors(&s, &least)
+    cdef bint inside = is_inside(lcp, p.z)
+    cdef double plain = without_floors(&s, &least)
+    if (doubts & RESTING or plain > tiny or least < faint) and add_resting_terms(&s):
+        plain = without_floors(&s, &least)
 
-    if plain > min(tol, TINY_RESIDUAL) or not inside:
+    # The most and the least that floors can excuse. Where those agree, no walk is needed.
+    cdef double residual = plain
+    if plain > tiny or not inside:
         peak = largest_unknown(&s, &has_small)
         residual, floors = with_floors_at(&s, peak) if has_small else plain, has_small
         if residual > tol:
             return Verdict(residual, residual if inside else INFINITY, s.share, False)
-        if floors and lcp.starts == NULL:  # where the extremes agree, the reach does not matter
+        if floors and lcp.starts == NULL:
             plain = with_floors_at(&s, 0)
-            floors = plain > max(residual, min(tol, TINY_RESIDUAL))
-    enough = DROWNED
-    if plain > TINY_RESIDUAL or lcp.precision:  # errors in the data may be all that excuses it
-        enough = max(s.share / unevenness(&s), DROWNED)
-    huge = (least < enough and may_have_huge_part(&s, enough)) or (
-        doubts & UNLOADED and residual * MODERATE < 1 and may_be_fed_faintly(&s))
-    near = not inside or (tol == INFINITY and plain > TINY_RESIDUAL
-                          and (floors or huge or may_be_near_a_bound(&s, plain)))
+            floors = plain > max(residual, tiny)
+
     cdef double share = normwise_share(&s) if least < DROWNED else 1
     if share < UNSEEN and s.share < FAINT:
         return Verdict(max(plain, 1), max(plain, 1) if inside else INFINITY, share, False)
-    share = min(share, s.share) if share < DROWNED else s.share
-    if not (floors or huge or near):
-        return Verdict(plain, plain, share, False)
-    find_loads(&s, has_small, peak, huge, near or huge or lcp.starts != NULL)
-    if has_small and lcp.starts != NULL:
-        find_excess(lcp, p, s.size)
-    cdef Verdict verdict = judge_rows(&s, near)
-    for j in range(m if huge and lcp.precision else 0):  # so that methods look for a smaller z
-        share = min(share, s.load[j] / s.size[j] if s.size[j] else 1)
-    verdict.share, verdict.floored = share, verdict.strict <= tol < plain
+    cdef bint huge = needs_parts(&s, least, plain) or (
+        doubts & UNLOADED and residual * MODERATE < 1 and may_be_fed_faintly(&s))
+    cdef bint near = not inside or (tol == INFINITY and plain > TINY_RESIDUAL
+                                    and (floors or huge or may_be_near_a_bound(&s, plain)))
+    cdef Verdict verdict = Verdict(plain, plain, s.share, False)
+    if floors or huge or near:
+        verdict = judge_closely(&s, peak, has_small, huge, near)
+    verdict.share = min(verdict.share, share if share < DROWNED else 1)
+    verdict.floored = verdict.strict <= tol < plain
     return verdict
 
 
