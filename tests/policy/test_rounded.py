@@ -64,6 +64,19 @@ def test_a_singular_infeasible_problem_stays_so(family, store, cut, tol, error):
 
 
 @each_rounding
+@pytest.mark.parametrize("family", [walls, network, inequalities])
+def test_it_stays_so_among_independent_blocks(family, cut, tol, error):
+    for seed in range(4):
+        rng = np.random.default_rng(seed)
+        own, q, lower = family(rng, 12)
+        others = (B @ B.T + np.eye(12) for B in rng.normal(size=(30, 12, 12)))
+        M = scipy.linalg.block_diag(own, *others)
+        q, lower = np.append(q, rng.normal(size=360)), np.append(lower, np.zeros(360))
+        result = lcpkit.solve(cut(M), cut(q), lower=lower, tol=tol)
+        assert_refutes_twin(M, q, lower, result, error)
+
+
+@each_rounding
 def test_every_entry_point_refutes_it(cut, tol, error):
     for seed in range(8):
         M, q, lower = network(np.random.default_rng(seed), 6)

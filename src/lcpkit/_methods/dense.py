@@ -10,7 +10,9 @@ from lcpkit._base.settings import Settings, as_between
 from lcpkit._base.types import FloatArray
 from lcpkit._forms.system import System
 from lcpkit._kernels.bindings import dense
+from lcpkit._kernels.bindings.report import HUGE_MESSAGE
 from lcpkit._kernels.bindings.solution import Solution
+from lcpkit._kernels.common.status import Status
 
 
 def require_room(system: System, method: str) -> None:
@@ -50,3 +52,8 @@ def solve(system: System, settings: Settings) -> Solution:
         seconds=settings.seconds_left(),
         precision=system.precision,
     )
+
+
+def is_settled(result: Solution) -> bool:
+    """False where `auto` goes on after the kernels: without a verdict, or with a huge z."""
+    return result.status is not Status.INCONCLUSIVE and result.message is not HUGE_MESSAGE

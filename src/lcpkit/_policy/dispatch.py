@@ -13,9 +13,7 @@ from lcpkit._forms import demands
 from lcpkit._forms.matrix_free import MatrixFreeSystem
 from lcpkit._forms.run import Run
 from lcpkit._forms.system import System
-from lcpkit._kernels.bindings.report import HUGE_MESSAGE
 from lcpkit._kernels.bindings.solution import Solution
-from lcpkit._kernels.common.status import Status
 from lcpkit._methods import dense
 from lcpkit._policy import work
 from lcpkit._policy.methods import METHODS, load
@@ -55,8 +53,7 @@ def solve_directly(system: System, settings: Settings) -> Solution:
 
 def follow_up(system: System, settings: Settings, result: Solution) -> Solution:
     """What `auto` makes of a result of the dense kernels."""
-    is_settled = result.status is not Status.INCONCLUSIVE and result.message is not HUGE_MESSAGE
-    if is_settled or settings.method != "auto":
+    if dense.is_settled(result) or settings.method != "auto":
         return result
     from lcpkit._policy import stages
 

@@ -158,9 +158,9 @@ def _by_components(run: StagedRun) -> bool:
     def solve_part(part: System, settings: Settings) -> Solution:
         if settings.method == "auto" and not part.is_sparse:
             result = dense.solve(part, settings)
-            if result.status is not Status.INCONCLUSIVE or not run.last_resorts:
+            if dense.is_settled(result) or not run.last_resorts:
                 return result
-            return Run(part, settings).complete(lambda own: own.adopt(result) or _search(own))
+            return follow_up(part, settings, result)
         return solve(part, settings, last_resorts=run.last_resorts)
 
     return components.solve_each(run, run.structure, solve_part)
