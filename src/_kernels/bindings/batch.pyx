@@ -40,7 +40,7 @@ cdef Stacked as_stacked(array, Py_ssize_t count, tuple shape):
 
 
 cdef class StackSolver:
-    """Solves problems of a `Stack` into their rows of a `ResultTable`. One serves one thread."""
+    """Solves problems of a `ProblemStack` into their rows of a `ResultTable`. One serves one thread."""
 
     cdef Workspace* ws
     cdef Method method
@@ -51,7 +51,7 @@ cdef class StackSolver:
     cdef const double[::1] covering
     cdef double[::1] room       # for `solve_small`; empty if that does not apply
     cdef double[:, ::1] z, w, certificate
-    cdef double[::1] residual
+    cdef double[::1] residual, margin
     cdef int64_t[::1] iterations
     cdef uint8_t[::1] outcomes, methods
 
@@ -73,7 +73,7 @@ cdef class StackSolver:
         if table.z.shape != (count, n):
             raise ValueError("the table does not fit the stack")
         self.z, self.w, self.certificate = table.z, table.w, table.certificate
-        self.residual, self.iterations = table.residual, table.iterations
+        self.residual, self.margin, self.iterations = table.residual, table.margin, table.iterations
         self.outcomes, self.methods = table.outcomes, table.methods
         problems.n, problems.by_rows = n, True
         problems.matrix = as_stacked(stack.matrix, count, (n, n))
@@ -111,6 +111,7 @@ cdef class StackSolver:
             copy(ws.n, ws.answer.w, &self.w[index, 0])
         if outcome == INFEASIBLE:
             copy(ws.n, ws.certificate, &self.certificate[index, 0])
+            self.margin[index] = ws.check.margin
         self.residual[index], self.iterations[index] = final_residual(ws), ws.iterations
         self.outcomes[index], self.methods[index] = verdict_of(ws, outcome), ws.answer.method
         return outcome

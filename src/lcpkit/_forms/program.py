@@ -158,16 +158,20 @@ class Program:
 
     def nearly_refutes(self, y: FloatArray, error: float) -> bool:
         """Whether y is a Farkas vector but for this relative error in P and A."""
+        return self.margin(y, error) > 0
+
+    def margin(self, y: FloatArray, error: float = 0) -> float:
+        """By what share of its terms y is a proof; 0 if it is none."""
         kkt, ray, (positive, negative) = self.conditions, self.is_ray(y), self.signs()
         if (y[~positive] > 0).any() or (y[~negative] < 0).any():
-            return False
+            return 0.0
         if ray and y[kkt.first_dual :].any():
-            return False
+            return 0.0
         box, loads = self.box(ray=ray), [q for q in (kkt.q, self._clean_q) if q is not None]
         with np.errstate(all="ignore"):
             slopes = y @ self.matrix, abs(y) @ abs(self.matrix)
             offsets = [(float(y @ q), float(abs(y) @ abs(q))) for q in loads]
-        return all(
+        return min(
             stays_negative(*offset, *slopes, len(y), *box, self.precision, error)
             for offset in offsets
         )

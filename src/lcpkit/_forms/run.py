@@ -20,7 +20,7 @@ UNCONFIRMED_MESSAGE = "The method's answer holds up to rounding but not exactly;
 _OUT_OF_MEMORY = "The method ran out of memory; z is the best point so far."
 
 
-def rounding_note(error: float) -> str:
+def _rounding_note(error: float) -> str:
     """What to add to the message of a certificate that holds only to the rounding of the data."""
     if not error:
         return ""
@@ -28,6 +28,11 @@ def rounding_note(error: float) -> str:
         f" It holds to the rounding of the data, {error:.0e} of each entry, which alone could "
         "make room for a huge solution."
     )
+
+
+def caveats_of(result: Solution) -> str:
+    """What the message of an infeasible result says against its certificate, for another one."""
+    return "" if result.certificate is None else result.message.removeprefix(INFEASIBLE_MESSAGE)
 
 
 class Checkable(Protocol):
@@ -185,7 +190,7 @@ class Run(Generic[P_co]):
         status, message = self.status, self.message
         if self.farkas is not None:
             status, message = Status.INFEASIBLE, INFEASIBLE_MESSAGE
-            message += rounding_note(self.farkas_error)
+            message += _rounding_note(self.farkas_error)
             if hasattr(self.problem, "margin"):  # exact arithmetic needs none
                 message += thin_margin_note(self.problem.margin(self.farkas))
         elif self.solved:

@@ -17,7 +17,7 @@ from lcpkit._base.precision import precision_of
 from lcpkit._base.settings import DEFAULT_TOL, Settings, as_between, as_deadline
 from lcpkit._base.types import Data
 from lcpkit._forms.rational import cut_short
-from lcpkit._forms.run import Run
+from lcpkit._forms.run import Run, caveats_of
 from lcpkit._forms.system import System
 from lcpkit._kernels.common.status import Status
 from lcpkit._policy import dispatch
@@ -133,7 +133,7 @@ def leontief(
         technology=tuple(int(np.argmin(left)) if made > 0 else None for made, left in used),
         surplus=surplus,
         status=result.status,
-        message=_MESSAGES.get(result.status, result.message),
+        message=_MESSAGES.get(result.status, result.message) + caveats_of(result),
     )
 
 

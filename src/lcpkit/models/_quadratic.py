@@ -16,7 +16,7 @@ from lcpkit._base.settings import DEFAULT_TOL, Settings, as_between, as_deadline
 from lcpkit._base.types import Data, FloatArray
 from lcpkit._forms.program import Program, compressed
 from lcpkit._forms.remote import is_remote
-from lcpkit._forms.run import Run, rounding_note
+from lcpkit._forms.run import Run, caveats_of
 from lcpkit._kernels.interior.conditions import SortedCsr, are_plain, compress
 from lcpkit._linalg.definite import is_definite
 from lcpkit._linalg.storage import AnyMatrix, rescale, spectral_norm
@@ -184,10 +184,9 @@ def _at_limit(x: FloatArray, message: str) -> Optimum:
 
 def solve(program: Program, settings: Settings) -> Optimum:
     """An optimum, or the reason why there is none."""
-    kkt, run = program.conditions, Run(program, settings)
-    result = run.complete(minimise)
+    kkt, result = program.conditions, Run(program, settings).complete(minimise)
     x, farkas = result.z[: kkt.unknowns] + 0.0, result.certificate
-    note = rounding_note(run.farkas_error)
+    note = caveats_of(result)
     if result.success:
         linear, quadratic = kkt.objective(result.z)
         return Optimum(

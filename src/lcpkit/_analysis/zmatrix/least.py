@@ -21,7 +21,7 @@ from lcpkit._forms.demands import require_z
 from lcpkit._forms.run import Run
 from lcpkit._forms.system import System
 from lcpkit._kernels.bindings.solution import Solution
-from lcpkit._kernels.common.certificate import stays_negative
+from lcpkit._kernels.common.certificate import stays_negative, thin_margin_note
 from lcpkit._kernels.common.status import Status
 from lcpkit._linalg.factor import Factor
 from lcpkit._linalg.inertia.blocks import DEFINITE, IrreducibleBlocks
@@ -101,14 +101,15 @@ def least_element(
     run.give_up("The least element passes its cap by too little to be sure; try a larger tol.")
     capped = run.conclude()
     try:
-        y = _cap_certificate(system, result.z, caps, settings.deadline)
+        y, margin = _cap_certificate(system, result.z, caps, settings.deadline)
     except (LimitReached, MemoryError) as limit:
         return capped._replace(status=Status.LIMIT, message=str(limit))
-    if y is None:
+    if not margin:
         return capped
     return capped._replace(
         status=Status.INFEASIBLE,
-        message="Every feasible z passes its cap; the certificate proves it.",
+        message="Every feasible z passes its cap; the certificate proves it."
+        + thin_margin_note(margin),
         certificate=y,
     )
 
@@ -170,8 +171,11 @@ def k_basis(entries: Triplets, z: FloatArray) -> IndexArray:
 
 def _cap_certificate(
     system: System, least: FloatArray, caps: FloatArray, deadline: float
-) -> FloatArray | None:
-    """Row j of the inverse of the active block gives y'w <= z[j] - least[j], for all z >= 0."""
+) -> tuple[FloatArray, float]:
+    """Row j of the inverse of the active block gives y'w <= z[j] - least[j], for all z >= 0.
+
+    Returns y and its margin, which is 0 if it proves nothing.
+    """
     matrix: Any = system.matrix
     q = system.q
     support = np.flatnonzero(least > 0)
@@ -189,8 +193,8 @@ def _cap_certificate(
     one_cap = np.where(np.arange(len(q)) == support[worst], caps, math.inf)
     offset, offset_size = float(q @ y), float(abs(q) @ y)
     for upper in one_cap, caps:
-        if stays_negative(
+        if margin := stays_negative(
             offset, offset_size, slope, size, len(q), system.lower, upper, system.precision
         ):
-            return y
-    return None
+            break
+    return y, margin

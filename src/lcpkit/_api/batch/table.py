@@ -12,6 +12,7 @@ from lcpkit._api.batch.stack import ProblemStack
 from lcpkit._base.resources import require_memory
 from lcpkit._kernels.bindings.report import HUGE_MESSAGE, VERDICTS
 from lcpkit._kernels.bindings.solution import Solution
+from lcpkit._kernels.common.certificate import thin_margin_note
 from lcpkit._kernels.common.status import Status
 from lcpkit._kernels.pivoting.methods import METHODS
 
@@ -34,7 +35,7 @@ _WORDS = {
     "message": np.array([message for _, message in _VERDICTS], dtype=object),
     "method": np.array(METHODS, dtype=object),
 }
-_COLUMNS = "z", "w", "residual", "iterations", "outcomes", "methods"
+_COLUMNS = "z", "w", "residual", "margin", "iterations", "outcomes", "methods"
 
 
 class ResultTable:
@@ -44,13 +45,14 @@ class ResultTable:
     """
 
     def __init__(self, count: int, size: int, *, may_be_cut_off: bool = False) -> None:
-        require_memory(count * (16 * size + 26), f"the results of {count:,} problems")
+        require_memory(count * (16 * size + 34), f"the results of {count:,} problems")
         # One allocation is sooner large enough for huge pages, which spare most page faults.
         # Zeros cost a little more to write to, but nothing to leave as they are.
         self.z, self.w = (np.zeros if may_be_cut_off else np.empty)((2, count, size))
         self._starts_at_zero = may_be_cut_off
         self.certificate = np.empty((count, size))  # only the rows of infeasible problems are set
         self.residual = np.empty(count)
+        self.margin = np.zeros(count)  # of the kernels' certificates
         self.iterations = np.empty(count, dtype=np.int64)
         self.outcomes, self.methods = np.zeros(count, np.uint8), np.zeros(count, np.uint8)
         self.labels: dict[int, ResultWords] = {}
@@ -98,6 +100,7 @@ class ResultTable:
             label = self.labels[index]
         else:
             status, message = _VERDICTS[int(self.outcomes[index])]
+            message += thin_margin_note(self.margin[index])
             label = ResultWords(status, message, METHODS[self.methods[index]])
         refuted = label.status is Status.INFEASIBLE
         return Solution(
@@ -114,6 +117,9 @@ class ResultTable:
     def words(self, field: str) -> NDArray[np.object_]:
         """One field of `ResultWords`, for every problem."""
         words = _WORDS[field].take(self.methods if field == "method" else self.outcomes)
+        if field == "message":
+            for index in np.flatnonzero(self.margin).tolist():
+                words[index] += thin_margin_note(self.margin[index])
         for index, label in self.labels.items():
             words[index] = getattr(label, field)
         return words
