@@ -2,6 +2,7 @@
 
 import contextlib
 import pickle
+import tracemalloc
 from fractions import Fraction
 
 import numpy as np
@@ -455,6 +456,20 @@ def test_a_ridge_leaves_a_path_no_end(ridge):
     assert traced >= (6 if ridge > 1e-9 else 1)
 
 
+@pytest.mark.parametrize("n", [2, 3, 5])
+def test_a_ridge_on_a_multiplier_leaves_tiny_pivots_that_are_sound(n):
+    for seed in range(6):
+        M, q, p, form = frontier(n, 5, 1 / (n - 1), seed)
+        M[:n, :n] /= 100
+        M += 1e-10 * np.eye(n + 1)
+        path = lcpkit.LCP(M, q, **form).trace(p)
+        assert path.alpha_max == np.inf
+        for alpha in 1e-3, 1, 1e8, 1e14:
+            exact = lcpkit.solve(M, q + alpha * p, exact=True, **form).z.astype(float)
+            assert path(alpha)[:n] == pytest.approx(exact[:n], abs=1e-6)
+            assert M[n] @ path(alpha) == pytest.approx(1, abs=1e-9)
+
+
 @pytest.mark.parametrize("kind", ["float32", "printed"])
 def test_rounded_data_in_uneven_units_ends_where_its_twin_does(kind):
     """The units leave no certificate that is exact for the rounded matrix."""
@@ -484,3 +499,18 @@ def test_limits_cut_a_path_off_and_say_so(n=400):
         part(whole.breakpoints[-1])
     late = lcpkit.LCP(M, q - 1).trace(p, time_limit=0)
     assert not late.complete and "time_limit" in late.message and len(late.z) <= 1
+
+
+@pytest.mark.parametrize(("load", "limit"), [(0, 5e6), (0, 1.2e7), (-1, 5e6)])
+def test_the_memory_limit_covers_factors_and_the_first_solve(load, limit, n=2500):
+    half = sparse.random_array((n, n), density=2 / n, random_state=0)
+    M = sparse.csr_array(half - half.T + sparse.eye_array(n) / 100)
+    problem = lcpkit.LCP(M, np.full(n, load), lower=-np.inf)
+    lcpkit.LCP(laplacian(300), -np.ones(300)).trace(-np.ones(300))  # imports take memory too
+    tracemalloc.start()
+    path = problem.trace(np.ones(n), memory_limit=limit)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 1.2 * limit
+    assert path.complete or "memory" in path.message
+    assert problem.trace(np.ones(n)).complete

@@ -13,6 +13,7 @@ cdef class PathBasis:
     cdef double[::1] value, direction   # of every variable
     cdef const double[::1] q
     cdef double precision               # the relative error of the data, beyond a double's
+    cdef public bint is_fine            # no entry is a rounded zero, however small it is
     cdef double work                    # operations since the walk last read this
     cdef Clock clock
     cdef object error                   # raised by Python code that a method called

@@ -6,7 +6,8 @@ from numpy.typing import NDArray
 
 _Floats = NDArray[np.float64]
 
-class PathBasis: ...
+class PathBasis:
+    is_fine: bool
 
 class InverseBasis(PathBasis):
     def __init__(self, matrix: _Floats, q: _Floats, p: _Floats, precision: float) -> None: ...

@@ -12,7 +12,9 @@ from lcpkit._kernels.common.clock cimport start_clock
 from lcpkit._kernels.common.constants cimport (
     LEAST_BAND_PIVOT, PROBE_MARGIN, REFINE_PATH_FROM, USELESS_FROM,
 )
-from lcpkit._kernels.common.vector cimport add_scaled, copy, dots, fill, largest, padded
+from lcpkit._kernels.common.vector cimport (
+    add_scaled, add_sized_product, copy, dots, fill, largest, padded,
+)
 from lcpkit._kernels.linalg cimport basis as dense
 from lcpkit._kernels.linalg.factor cimport ActiveBlock, lay_out_active
 from lcpkit._kernels.linalg.problem cimport ScaledLCP, lay_out_lcp, number_blocks
@@ -101,10 +103,26 @@ cdef class InverseBasis(PathBasis):
     cdef bint is_sound(self, Py_ssize_t variable) noexcept nogil:
         cdef double gain = 0, reach = 0
         if not dense.is_sound_pivot(&self.basis, variable):
-            return False
+            return self.is_fine and self.is_sound_by_terms(variable)
         dots(self.block.rank, 1, self.basis.pivot_row, 0, self.basis.pivot_row, &gain)
         dots(self.n + 1, 1, self.basis.direction, 0, self.basis.direction, &reach)
         return fabs(self.direction[variable]) > self.precision * sqrt((1 + gain) * reach)
+
+    cdef bint is_sound_by_terms(self, Py_ssize_t variable) noexcept nogil:
+        """Small entries have small errors, so a rate may be sound though others dwarf it."""
+        cdef Py_ssize_t r, n = self.n
+        cdef double error = 0
+        cdef double* sizes = &self.kept[0]
+        cdef double* sums = sizes + self.first_w
+        fill(self.first_w + n, 0, sizes)
+        add_sized_product(n, n + 1, self.lcp.matrix, self.lcp.stride, self.basis.direction, sums,
+                          sizes)
+        for r in range(self.block.rank):
+            error += fabs(self.basis.pivot_row[r]) * (
+                DBL_EPSILON * sizes[self.block.rows[r]] + fabs(self.basis.residual[r]))
+        if variable > n:
+            error += DBL_EPSILON * sizes[variable - self.first_w]
+        return fabs(self.direction[variable]) > PROBE_MARGIN * error
 
     cdef void pivot(self, Py_ssize_t entering, double sign, Py_ssize_t leaving, double step,
                     double rest) noexcept nogil:

@@ -15,11 +15,11 @@ from libc.stdint cimport uint8_t, uint64_t
 from lcpkit._kernels.common.bits cimport mixed
 from lcpkit._kernels.common.clock cimport must_stop, raise_interrupt, start_clock
 from lcpkit._kernels.common.constants cimport (
-    MODERATE, PATH_NOISE, ROUNDING, SHARP, STRAIGHT, TIE, WEAK_PIVOT,
+    FEASIBILITY, FINE_FEASIBILITY, MODERATE, PATH_NOISE, ROUNDING, SHARP, STRAIGHT, TIE, WEAK_PIVOT,
 )
 from lcpkit._kernels.common.entries cimport Entries
 from lcpkit._kernels.common.vector cimport add_scaled, clip, copy, largest
-from lcpkit._kernels.common.verdict cimport BoxedLCP, Point, judge, work_length
+from lcpkit._kernels.common.verdict cimport BoxedLCP, Point, Verdict, judge, work_length
 from lcpkit._kernels.linalg.basis cimport Blocker
 from lcpkit._kernels.linalg.path_basis cimport PathBasis
 
@@ -177,6 +177,8 @@ cdef class ParametricWalk:
         cdef double noise = self.basis.find_direction(self.entering, self.sign)
         if noise == INFINITY:
             return LOST
+        if self.basis.is_fine:
+            noise *= FINE_FEASIBILITY / FEASIBILITY
         cdef double rate = self.direction[t]
         cdef bint moves = self.entering == t or (fabs(rate) > noise and self.basis.is_sound(t))
         cdef bint rises = moves and rate > 0
@@ -336,14 +338,23 @@ cdef class ParametricWalk:
             self.low[i] = -INFINITY if required[i] else self.lower[i]
             self.high[i] = INFINITY if required[i] else self.upper[i]
         self.trial.z = z
-        cdef double residual = judge(&self.lcp, &self.trial, self.tol, 0).strict
+        cdef double residual = self.judge_trial()
         if residual <= SHARP:
             return residual
         for i in range(self.n):
             doubt = ROUNDING * min(fabs(self.q[i]), fabs(alpha * self.p[i]))
             self.load[i] -= clip(self.w[i], -doubt, doubt)
-        residual = judge(&self.lcp, &self.trial, self.tol, 0).strict
+        residual = self.judge_trial()
         return self.tol if residual > self.tol and self.is_within_error(z, alpha) else residual
+
+    cdef double judge_trial(self) noexcept nogil:
+        """A z that is on its bound carries no noise, though its row is held at zero."""
+        cdef Verdict verdict = judge(&self.lcp, &self.trial, self.tol, 0)
+        cdef BoxedLCP boxed = self.lcp
+        if not verdict.floored:
+            return verdict.strict
+        boxed.lower, boxed.upper = &self.lower[0], &self.upper[0]
+        return max(verdict.strict, judge(&boxed, &self.trial, self.tol, 0).strict)
 
     cdef bint is_within_error(self, const double* z, double alpha) noexcept nogil:
         """Whether the point just judged is of moderate size, and solves data within their error.

@@ -2,21 +2,34 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import importlib
 import math
 import os
 import sys
 from collections.abc import Iterator
+from contextvars import ContextVar
 from pathlib import Path
 from types import ModuleType
 
 _ALWAYS_FITS = 2**26  # bytes; asking the system would cost more than using so few
+_CAP: ContextVar[float] = ContextVar("memory_cap", default=math.inf)
 
 
 def machine_memory() -> int:
     """The bytes that this process may have: the machine's, unless it is limited to fewer."""
-    return int(min(_physical_memory(), _container_limit(), _address_space_left()))
+    return int(min(_physical_memory(), _container_limit(), _address_space_left(), _CAP.get()))
+
+
+@contextlib.contextmanager
+def memory_capped(size: float) -> Iterator[None]:
+    """Let the solves within take the machine to have only so many bytes."""
+    token = _CAP.set(max(min(size, _CAP.get()), 0))
+    try:
+        yield
+    finally:
+        _CAP.reset(token)
 
 
 @functools.cache
@@ -80,7 +93,7 @@ class TooLarge(ValueError, MemoryError):
 
 def require_memory(size: int, purpose: str) -> None:
     """Refuse at once a request of `size` bytes that cannot fit."""
-    if size > _ALWAYS_FITS and size > (available := machine_memory()):
+    if size > min(_ALWAYS_FITS, _CAP.get()) and size > (available := machine_memory()):
         raise TooLarge(
             f"{purpose} would need {size / 1e9:,.1f} GB of memory, "
             f"and this process may have {available / 1e9:,.1f} GB"

@@ -133,6 +133,11 @@ class Factor:
         """Whether a pivot of the shifted matrix is zero or not finite. Then all solves give NaN."""
         return self._kernel is None
 
+    @property
+    def size(self) -> float:
+        """The bytes that the factors take."""
+        return 0 if self._kernel is None else self._kernel.size
+
     def refactor(self, matrix: Any) -> None:
         """Go on with another matrix, on the same analysis if it has the same pattern."""
         if not isinstance(matrix, np.ndarray):

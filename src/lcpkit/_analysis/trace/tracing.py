@@ -22,7 +22,7 @@ from lcpkit._base.constants import (
 )
 from lcpkit._base.input import as_dense
 from lcpkit._base.limits import LimitReached, require_time
-from lcpkit._base.resources import machine_memory, require_memory
+from lcpkit._base.resources import machine_memory, memory_capped, require_memory
 from lcpkit._base.settings import Settings
 from lcpkit._base.types import FloatArray, IndexArray
 from lcpkit._forms.system import System
@@ -69,15 +69,16 @@ def trace(
     memory = machine_memory() / 2 if memory_limit is None else memory_limit
     system, store = system.known_to(settings.tol), _Breakpoints(system.size)
     try:
-        first = _first_point(system, settings)
-        store.begin(first, memory)
-        tracer = _Tracer(system, p, settings, store)
-        try:
-            return store.path(tracer.follow())
-        except (ArithmeticError, _NotTraceable):
-            store.points[0], store.count = first, 1
-            tracer.raise_the_diagonal()
-            return store.path(tracer.follow())
+        with memory_capped(math.inf if memory_limit is None else memory):
+            first = _first_point(system, settings)
+            store.begin(first, memory)
+            tracer = _Tracer(system, p, settings, store)
+            try:
+                return store.path(tracer.follow())
+            except (ArithmeticError, _NotTraceable):
+                store.points[0], store.count = first, 1
+                tracer.raise_the_diagonal()
+                return store.path(tracer.follow())
     except LimitReached as limit:
         return store.path(None, str(limit))
     except MemoryError:
@@ -106,7 +107,8 @@ class _Breakpoints:
 
     def __init__(self, n: int) -> None:
         self.alphas, self.points, self.count = np.zeros(0), np.zeros((0, n)), 0
-        self.memory = 0.0
+        self.memory = 0.0  # for the path and the factors
+        self.factors = 0.0  # the most that those have taken
 
     def begin(self, z: FloatArray, memory: float) -> None:
         self.memory = memory
@@ -116,7 +118,7 @@ class _Breakpoints:
     def grow(self) -> None:
         rows, n = self.points.shape
         more = max(min(rows + 16, _GROWTH_BYTES // (8 * n)), 2)
-        wanted = int(min(rows + more, self.memory / (8 * n + 8)))
+        wanted = int(min(rows + more, (self.memory - self.factors) / (8 * n + 8)))
         if wanted < self.count + 2:
             raise MemoryError
         self._resize(wanted)
@@ -146,7 +148,7 @@ class _Tracer:
         self.rows, self.columns = units
         self.matrix = rescale(matrix, *units)
         self.end = PathEnd(system, p, self.matrix, units, settings)
-        self.blocks = _PrincipalBlocks(self.matrix, settings.deadline)
+        self.blocks = _PrincipalBlocks(self.matrix, store, settings.deadline)
         self.is_z = _has_least_elements(matrix, system.lower, system.upper)
         require_time(settings.deadline)
 
@@ -159,7 +161,7 @@ class _Tracer:
         """For a spectrum that fades into the data's errors, so that no pivot is clearly zero.
 
         Raised by a part of those errors, or of `tol`, the matrix is definite, and the check on the
-        caller's data forgives that.
+        caller's data forgives that. Unless the data is rounded, the tiniest pivots then count too.
         """
         self.precision, self.noise = max(self.precision, self.settings.tol), 0
         shift = PATH_SHIFT * self.precision * abs(self.matrix.diagonal())
@@ -175,8 +177,9 @@ class _Tracer:
         elif self.is_banded:
             basis = TridiagonalBasis(*scaled)
         else:
-            blocks = _PrincipalBlocks(walked, self.settings.deadline)
+            blocks = _PrincipalBlocks(walked, self.store, self.settings.deadline)
             basis = ProductFormBasis(*scaled, blocks.invert)
+        basis.is_fine = walked is not self.matrix and not self.end.rounding
         data = np.array([system.q, self.p, system.lower, system.upper])
         units, tol = np.array([rows, self.columns]), self.settings.tol
         return ParametricWalk(
@@ -342,13 +345,16 @@ class _Tracer:
 class _PrincipalBlocks:
     """Factorisations of the principal blocks of an equilibrated matrix."""
 
-    def __init__(self, matrix: Any, deadline: float) -> None:
-        self._matrix, self._deadline = matrix, deadline
+    def __init__(self, matrix: Any, store: _Breakpoints, deadline: float) -> None:
+        self._matrix, self._store, self._deadline = matrix, store, deadline
 
     def invert(self, members: IndexArray) -> Callable[[FloatArray], FloatArray] | None:
         if not len(members):
             return np.asarray
-        factor = Factor(_principal(self._matrix, members), shift=0, deadline=self._deadline)
+        store = self._store  # the old factor stays until the new one is known to be regular
+        with memory_capped(store.memory - store.points.nbytes - store.factors / 2):
+            factor = Factor(_principal(self._matrix, members), shift=0, deadline=self._deadline)
+        store.factors = max(store.factors, 2 * factor.size)
         probe = np.random.default_rng(0).uniform(-1, 1, len(members))
         return factor.apply if (abs(factor.apply(probe)) < SINGULAR_GAIN).all() else None
 
