@@ -55,7 +55,7 @@ SINGULAR_GAIN: Final = 1e12  # an equilibrated block that stretches a vector thi
 PATH_SHIFT: Final = 0.5  # of the data's precision, so that the check forgives it
 END_STEEP: Final = 1e-3  # over the data's precision: a slope of z that noise may have made finite
 END_STEP: Final = 1e-5  # of the data: a step that gives a Farkas vector a clear margin
-ROUNDED_END_STEP: Final = 2e3  # times the rounding of the data: the same for a rounded matrix
+ROUNDED_END_STEP: Final = 2e4  # times the rounding of the data: the same for a rounded matrix
 SAME_ALPHA: Final = 1e-13  # an alpha this close to a breakpoint, relatively, is that breakpoint
 
 # The diagonal is raised by the data's error, but by no more than this, however coarse `tol` is.

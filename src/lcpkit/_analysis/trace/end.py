@@ -83,7 +83,10 @@ class PathEnd:
         rows, columns = self.units
         sizes = abs(self.scaled) @ abs(z / columns) + rows * abs(self.system.q)
         reach = alpha + (sizes.max() / abs(rows * self.p).max() or 1)
-        beyond = self._at(alpha + max(END_STEP, ROUNDED_END_STEP * self.rounding) * reach)
-        solve = dispatch.solve if self.rounding else dispatch.solve_directly
-        y = solve(beyond, aside(self.settings, len(z))).certificate
+        if self.rounding:  # such a proof takes several solves, and a wide margin
+            beyond = self._at(alpha + min(ROUNDED_END_STEP * self.rounding, 1) * reach)
+            y = dispatch.solve(beyond, aside(self.settings, 10 * len(z))).certificate
+        else:
+            beyond = self._at(alpha + END_STEP * reach)
+            y = dispatch.solve_directly(beyond, aside(self.settings, len(z))).certificate
         return y is not None and self.is_proved_by(y, alpha)
