@@ -54,7 +54,7 @@ def test_no_two_classes_share_a_name():
         name
         for path in paths
         for kind, name in re.findall(
-            r"^(?:cdef )?(class|struct) _?(\w+)", path.read_text("utf-8"), re.MULTILINE
+            r"^(?:cdef )?(class|struct|enum) _?(\w+)", path.read_text("utf-8"), re.MULTILINE
         )
         if (kind, path.suffix) != ("class", ".pxd")  # which only declares it
     )

@@ -3,7 +3,7 @@
 from lcpkit._kernels.interior.newton cimport KRYLOV_VECTORS, KKTSystem
 
 
-cdef enum Ending:
+cdef enum PathEnding:
     ACCEPTED    # `offer` took a point
     REFUTED     # `refute` took a direction
     STALLED     # or `spend` said no
@@ -15,4 +15,5 @@ cdef enum:
 
 
 # Unless it ends ACCEPTED, the first n doubles hold the last iterate, within its bounds.
-cdef Ending follow_path(const KKTSystem* kkt, double* doubles, Py_ssize_t* indices) noexcept nogil
+cdef PathEnding follow_path(const KKTSystem* kkt, double* doubles,
+                            Py_ssize_t* indices) noexcept nogil

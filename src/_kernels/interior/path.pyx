@@ -368,7 +368,7 @@ cdef double ray_error(CentralPath* p, const double* dz) noexcept nogil:
     return error / length if peak < 0 else INFINITY
 
 
-cdef Ending iterate(CentralPath* p) noexcept nogil:
+cdef PathEnding iterate(CentralPath* p) noexcept nogil:
     cdef Py_ssize_t changes
     cdef int stalls = 0, restarts = 0, crawls = 0
     cdef double error, gap, unmet = 1, first = 0, least = INFINITY
@@ -431,7 +431,8 @@ cdef Ending iterate(CentralPath* p) noexcept nogil:
     return REFUTED if p.kkt.refute(p.kkt.data, p.z) else STALLED
 
 
-cdef Ending follow_path(const KKTSystem* kkt, double* doubles, Py_ssize_t* indices) noexcept nogil:
+cdef PathEnding follow_path(const KKTSystem* kkt, double* doubles,
+                            Py_ssize_t* indices) noexcept nogil:
     cdef CentralPath p
     cdef Py_ssize_t j
     p.kkt, p.n, p.owner = kkt, kkt.n, indices
@@ -440,7 +441,7 @@ cdef Ending follow_path(const KKTSystem* kkt, double* doubles, Py_ssize_t* indic
     list_sides(&p, doubles)
     fill(p.n, 0, p.z)
     fill(p.n, 0, p.face)
-    cdef Ending ending = iterate(&p)
+    cdef PathEnding ending = iterate(&p)
     for j in range(p.n):
         p.z[j] = clip(p.z[j] if fabs(p.z[j]) < INFINITY else 0, kkt.lower[j], kkt.upper[j])
     return ending

@@ -11,7 +11,7 @@ from lcpkit._kernels.common.clock cimport Clock, must_stop, raise_interrupt, sta
 from lcpkit._kernels.common.vector cimport add_product, clip, copy, dots, fill
 from lcpkit._kernels.interior.newton cimport KKTSystem
 from lcpkit._kernels.interior.path cimport (
-    DOUBLES_PER_UNKNOWN, INDICES_PER_UNKNOWN, STALLED, Ending, follow_path)
+    DOUBLES_PER_UNKNOWN, INDICES_PER_UNKNOWN, STALLED, PathEnding, follow_path)
 from lcpkit._kernels.linalg.direct cimport FACTORED, DenseFactorisation, Factorisation
 
 USUAL_STEPS = 15    # over which an ordering must pay for itself
@@ -81,7 +81,7 @@ cdef class InteriorPoint:
         cdef Py_ssize_t j, n = self.n
         cdef double load = 0
         cdef int exponent
-        cdef Ending ending
+        cdef PathEnding ending
         if not 0 < n == q.shape[0] == lower.shape[0] == upper.shape[0]:
             raise ValueError("q and the bounds must have the order of the matrix")
         cdef double[::1] doubles = np.empty((DOUBLES_PER_UNKNOWN + 3) * n)

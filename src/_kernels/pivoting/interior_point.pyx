@@ -7,7 +7,7 @@ from lcpkit._kernels.common.constants cimport ANY_PIVOT
 from lcpkit._kernels.common.vector cimport add_product, copy, fill
 from lcpkit._kernels.common.verdict cimport known_to
 from lcpkit._kernels.interior.newton cimport KKTSystem
-from lcpkit._kernels.interior.path cimport ACCEPTED, REFUTED, Ending, follow_path
+from lcpkit._kernels.interior.path cimport ACCEPTED, REFUTED, PathEnding, follow_path
 from lcpkit._kernels.linalg.factor cimport factor_block, list_active, solve_block
 from lcpkit._kernels.pivoting.block_pivot cimport settle
 from lcpkit._kernels.pivoting.check cimport verify
@@ -80,7 +80,7 @@ cdef ExitFlag interior_point(Workspace* ws) noexcept nogil:
     start_at(ws, ws.z, False)
     if verify(ws):
         return SOLVED
-    cdef Ending ending = follow_path(&kkt, ws.interior, ws.interior_sides)
+    cdef PathEnding ending = follow_path(&kkt, ws.interior, ws.interior_sides)
     if ending == ACCEPTED or ending == REFUTED:
         start_at(ws, ws.z if ending == ACCEPTED else ws.interior, False)
         return SOLVED if ending == ACCEPTED else INFEASIBLE

@@ -6,6 +6,7 @@ from libc.stdlib cimport free
 from lcpkit._kernels.common.arena cimport Arena, allocate, floats, indices, zeros
 from lcpkit._kernels.common.clock cimport start_clock
 from lcpkit._kernels.common.verdict cimport DEFAULT_TOL, Point, work_length
+from lcpkit._kernels.interior.path cimport DOUBLES_PER_UNKNOWN, INDICES_PER_UNKNOWN
 from lcpkit._kernels.lanes.problems cimport room_for
 from lcpkit._kernels.linalg.basis cimport lay_out_basis
 from lcpkit._kernels.linalg.factor cimport lay_out_active
@@ -33,7 +34,8 @@ cdef inline void lay_out(Workspace* ws, Arena* arena, Py_ssize_t m, Py_ssize_t n
     ws.spelt_lower, ws.spelt_upper = floats(arena, n), floats(arena, n)
     ws.lanes, ws.sweep_steps = floats(arena, room_for(n, 1)), floats(arena, m)
     cdef Py_ssize_t square = n if m == n else 0  # the interior-point method takes no blocks
-    ws.interior, ws.interior_sides = floats(arena, 48 * square), indices(arena, 2 * square)
+    ws.interior = floats(arena, DOUBLES_PER_UNKNOWN * square)
+    ws.interior_sides = indices(arena, INDICES_PER_UNKNOWN * square)
 
 
 cdef Workspace* create(Py_ssize_t m, Py_ssize_t n, const Py_ssize_t* starts) noexcept nogil:
