@@ -27,7 +27,7 @@ _MOST_BITS = 500  # the square of such a float does not overflow
 class Triplets:
     """`values` are within `doubts` of the truth; `integers` are the truth, where it is known.
 
-    All work on these entries, or on any that are derived from them, stops at the `deadline`.
+    All work on these entries, or on a part or the transpose of them, stops at the `deadline`.
     """
 
     shape: tuple[int, int]

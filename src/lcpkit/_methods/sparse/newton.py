@@ -17,10 +17,10 @@ from lcpkit._methods.sparse.pivot import block_pivot
 from lcpkit._methods.sparse.problem import ScaledProblem
 
 _BATCH_ENTRIES = 2e7  # swept between two looks at the clock
-_FINE = 1e-6  # and the most that is asked of one whose basis has settled
+_FINE = 1e-6  # the most accuracy that is asked of a solve, once its basis has settled
 _STILL = 1e-3  # of the tolerance: sweeps that move less are worth a check
 _TRICKLE = 2e-4  # of the basis: so few changes are not worth more sweeps
-_SETTLED = 1e-5  # and so few will hardly lead to more
+_SETTLED = 1e-5  # of the basis: so few changes will hardly lead to more
 _PATIENCE = 6
 _PACKS = 25  # of four sweeps cost about as much as a Newton step
 
