@@ -37,6 +37,17 @@ def require_time_for(seconds: float, deadline: float) -> None:
         require_time(deadline + GRACE - seconds)
 
 
+class KernelTimeouts:
+    """Turns a kernel's TimeoutError into the exception that unwinds a call."""
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, *_: object) -> None:
+        if kind is TimeoutError:
+            raise LimitReached(TIME_LIMIT_MESSAGE) from None
+
+
 @dataclass
 class Limits:
     """What one call may spend, and the iterations that it has spent."""

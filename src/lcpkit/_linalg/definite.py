@@ -7,7 +7,7 @@ import time
 
 import numpy as np
 
-from lcpkit._base.limits import require_time
+from lcpkit._base.limits import KernelTimeouts, require_time
 from lcpkit._base.resources import machine_memory
 from lcpkit._base.types import FloatArray
 from lcpkit._kernels.linalg.direct import DenseFactorisation, Factorisation
@@ -25,7 +25,7 @@ def is_definite(
     require_time(deadline)
     ones = np.ones(len(diagonal))
     factors: Factorisation
-    try:
+    with KernelTimeouts():
         if isinstance(matrix, np.ndarray):
             factors, values = DenseFactorisation(len(ones), ones), matrix.ravel(order="K")
         else:
@@ -35,6 +35,3 @@ def is_definite(
             return False
         factors.reserve(machine_memory())
         return factors.compute(values, diagonal, deadline - time.monotonic())
-    except TimeoutError:
-        require_time(-math.inf)
-        raise

@@ -11,7 +11,7 @@ from typing import Any, Literal
 import numpy as np
 
 from lcpkit._base.constants import SHIFT, SMALL_DIAGONAL, STABLE_ERROR
-from lcpkit._base.limits import require_time
+from lcpkit._base.limits import KernelTimeouts, require_time
 from lcpkit._base.resources import machine_memory
 from lcpkit._base.types import FloatArray
 from lcpkit._kernels.linalg.direct import (
@@ -30,17 +30,6 @@ _REFINEMENTS = 9
 Weights = FloatArray | Literal["find"] | None
 
 
-class _Timed:
-    """Turns a kernel's TimeoutError into the exception that unwinds a call."""
-
-    def __enter__(self) -> None:
-        pass
-
-    def __exit__(self, kind: object, *_: object) -> None:
-        if kind is TimeoutError:
-            require_time(-math.inf)
-
-
 def plan(
     matrix: Sparse,
     *,
@@ -53,7 +42,7 @@ def plan(
     if isinstance(weights, str):
         weights = symmetriser(matrix.indptr, matrix.indices, matrix.data)
     seconds = deadline - time.monotonic()
-    with _Timed():
+    with KernelTimeouts():
         return SparseFactorisation(matrix.indptr, matrix.indices, weights, uses, seconds, ordering)
 
 
@@ -78,7 +67,7 @@ def compute(
     kernel: Factorisation, values: FloatArray, diagonal: FloatArray, deadline: float = math.inf
 ) -> bool:
     """Factorise these entries with more on their diagonal. False if that breaks down."""
-    with _Timed():
+    with KernelTimeouts():
         return kernel.compute(values, diagonal, deadline - time.monotonic())
 
 
@@ -96,7 +85,7 @@ def is_alike(
 def with_exchanges(matrix: Sparse, deadline: float = math.inf) -> Factorisation:
     """A kernel that is ready to factorise matrices with this pattern by partial pivoting."""
     require_time(deadline)
-    with _Timed():
+    with KernelTimeouts():
         kernel = PivotedFactorisation(matrix.indptr, matrix.indices, deadline - time.monotonic())
     kernel.reserve(machine_memory())
     return kernel

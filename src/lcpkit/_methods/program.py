@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from lcpkit._base.limits import require_time
+from lcpkit._base.limits import KernelTimeouts
 from lcpkit._base.resources import machine_memory
 from lcpkit._base.types import FloatArray
 from lcpkit._forms.program import Program
@@ -58,11 +58,8 @@ def refute(run: Run[Program], direction: FloatArray) -> bool:
 def interior_point(run: Run[Program]) -> bool:
     run.method, kkt = "interior_point", run.problem.conditions
     units = run.problem.units(run.limits.seconds_left())
-    try:
+    with KernelTimeouts():
         algebra = _algebra(kkt, kkt.scaled(units), run.limits.seconds_left())
-    except TimeoutError:
-        require_time(-np.inf)  # the clocks need not agree to the tick
-        raise
     return algebra.run(
         kkt.q * units,
         kkt.lower / units,
