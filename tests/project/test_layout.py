@@ -65,6 +65,10 @@ def test_no_two_classes_share_a_name():
 def test_a_tolerance_that_both_languages_name_has_one_value():
     units = {"DBL_EPSILON": 2.0**-52, "FLT_EPSILON": 2.0**-23}
     declared = re.findall(r'double (\w+) "(.*?)"', (KERNELS / "common/constants.pxd").read_text())
-    shared = {name: eval(value, units) for name, value in declared if hasattr(constants, name)}
+    shared = {
+        name: float.fromhex(value) if "0x" in value else eval(value, units)
+        for name, value in declared
+        if hasattr(constants, name)
+    }
     assert len(shared) > 3
     assert shared == {name: getattr(constants, name) for name in shared}

@@ -21,7 +21,7 @@ MASS_ASYMMETRY: Final = 1e-5  # what forming a mass matrix in float32, or printi
 # Sparse methods, in units where the entries and the load are about one.
 DIVERGED: Final = 1e100  # an iterate this large is on its way to overflow
 SOLVE_ERROR: Final = 1e-10  # of its right side: what a Krylov method leaves in place of a factor
-CLEAR_DOMINANCE: Final = 1e-6  # of a row's size: no rounding in the other rows can undo it
+CLEAR_MARGIN: Final = 1e-6  # of a row's size: no rounding in the other rows can undo it
 LEAST_DISCOUNT: Final = 1e-12  # of the diagonal: a row with a smaller sum may be undiscounted
 PROBED_ASYMMETRY: Final = 1e-9  # of a product: too little to disturb conjugate gradients
 PIVOT_ACCURACY: Final = 1e-3  # of the tolerance, which leaves room for the check's own weights
@@ -34,7 +34,7 @@ SWEEP_ROUNDING: Final = 16 * EPS  # of a row: what a sweep along a band leaves i
 CANCELLED: Final = 1e-6  # what is left of a multiplier that was only noise
 
 # Factorisations.
-SHIFT: Final = 2.0**-44  # of the diagonal: well above rounding, and gone after one refinement
+DIAGONAL_SHIFT: Final = 2.0**-44  # of the diagonal: above rounding, and gone after one refinement
 SMALL_DIAGONAL: Final = 1e-3  # in a scaled matrix, an entry too small to measure the shift by
 COARSEST_RANK: Final = 1e-5  # by coarser errors than this, a sound block would seem singular
 # An equilibrated block with an inverse this large is singular up to rounding.

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.sparse import bmat, csr_array
 from scipy.sparse.csgraph import connected_components
 
-from lcpkit._base.constants import CLEAR_DOMINANCE, PROBED_ASYMMETRY, ROUNDING
+from lcpkit._base.constants import CLEAR_MARGIN, PROBED_ASYMMETRY, ROUNDING
 from lcpkit._base.types import FloatArray, IndexArray
 from lcpkit._kernels.sparse.pattern import compress
 
@@ -91,7 +91,7 @@ def is_dominant(matrix: Sparse, weights: FloatArray) -> bool:
     if not (margin >= -ROUNDING).all():
         return False
     count, labels = connected_components(matrix, connection="strong")
-    return bool(np.bincount(labels[margin > CLEAR_DOMINANCE], minlength=count).all())
+    return bool(np.bincount(labels[margin > CLEAR_MARGIN], minlength=count).all())
 
 
 def largest(values: FloatArray) -> float:

@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from lcpkit._base.constants import SHIFT, SMALL_DIAGONAL, STABLE_ERROR
+from lcpkit._base.constants import DIAGONAL_SHIFT, SMALL_DIAGONAL, STABLE_ERROR
 from lcpkit._base.limits import KernelTimeouts, require_time
 from lcpkit._base.resources import machine_memory
 from lcpkit._base.types import FloatArray
@@ -103,7 +103,7 @@ class Factor:
         self,
         matrix: Any,
         *,
-        shift: float = SHIFT,
+        shift: float = DIAGONAL_SHIFT,
         pivoting: bool = False,
         deadline: float = math.inf,
     ) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.linalg import LinearOperator, bicgstab, cg
 
-from lcpkit._base.constants import ROUNDING, SHIFT
+from lcpkit._base.constants import DIAGONAL_SHIFT, ROUNDING
 from lcpkit._base.limits import Limits, require_time
 from lcpkit._base.resources import machine_memory
 from lcpkit._base.settings import Settings
@@ -75,13 +75,13 @@ class BasisBlock:
         self.held = basis[self.free].astype(np.intp)
         self.cycle: VCycle | None = None
         self._factor: Factor | None = None
-        self._shift = SHIFT
+        self._shift = DIAGONAL_SHIFT
 
     @property
     def is_factored(self) -> bool:
         return self._factor is not None
 
-    def factor(self, settings: Settings, shift: float = SHIFT) -> Factor:
+    def factor(self, settings: Settings, shift: float = DIAGONAL_SHIFT) -> Factor:
         if self._factor is None or shift != self._shift:
             self._factor, self._shift = None, shift  # frees the old one first
             self._factor = Factor(self.matrix, shift=shift, deadline=settings.deadline)
