@@ -220,3 +220,48 @@ def test_a_fine_mesh_in_float32_is_not_taken_for_noise():
     nodes = np.arange(1, n + 1)
     assert result.success and result.iterations < 5
     assert np.allclose(result.z, nodes * (n + 1 - nodes) / 2, rtol=1e-5)
+
+
+def beam(stiffness):
+    steps = np.linalg.matrix_power(np.eye(len(stiffness)) - np.eye(len(stiffness), k=-1), 2)
+    return steps.T * stiffness @ steps
+
+
+def two_materials(rng, n):
+    steps = np.eye(n) - np.eye(n, k=-1)
+    return steps.T * (rng.uniform(1, 2, n) * np.repeat([1, 1e6 / n**2], n // 2)) @ steps
+
+
+@pytest.mark.parametrize("store", [np.asarray, sp.csr_array])
+@pytest.mark.parametrize(
+    "family",
+    [
+        two_materials,
+        lambda rng, n: beam(rng.uniform(1, 2, 30)),
+        lambda rng, n: beam(np.ones(5 * n)),
+    ],
+    ids=["two materials", "beam", "whole numbers"],
+)
+def test_float32_that_is_definite_beyond_its_rounding_is_solved(family, store):
+    for seed, n in enumerate([10, 10, 30, 30]):
+        M = family(np.random.default_rng(seed), n)
+        q = np.full(len(M), -1, np.float32)
+        expected, given = np.linalg.solve(M, -q), store(np.float32(M))
+        for found in (
+            lcpkit.solve(given, q),
+            lcpkit.solve(given, q, lower=None),
+            lcpkit.Solver(given).solve(q),
+        ):
+            assert found.success and np.allclose(found.z, expected, rtol=0.1)
+        optimum = quadratic_program(given, q, np.eye(len(q)), 0, None)
+        assert optimum.success and np.allclose(optimum.x, expected, rtol=0.1)
+
+
+@pytest.mark.parametrize("n", [200, 300, 1000])
+def test_a_clean_free_beam_under_a_net_load_is_infeasible(n):
+    """Its diagonal is rounded, so refinement converges, to a z that is too large to check."""
+    bends = sp.diags_array([1.0, -2.0, 1.0], offsets=[0, 1, 2], shape=(n - 2, n))
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        M, q = bends.T @ sp.diags_array(rng.uniform(0.5, 2, n - 2)) @ bends, rng.normal(size=n) - 1
+        assert_refutes_twin(M, q, np.full(n, -np.inf), lcpkit.solve(M, q, lower=None), 1e-13)

@@ -33,7 +33,7 @@ class Program:
 
     A point z holds x, the slacks and the multipliers of `KKTConditions`. A Farkas vector is either
     multipliers alone, which prove that no x is feasible, or a ray of x and the slacks alone.
-    `noise` is the curvature along each x that the errors in P can account for.
+    `noise` is the curvature along each x that the errors in an indefinite P can account for.
     """
 
     def __init__(
@@ -106,14 +106,15 @@ class Program:
 
     def rests_on_noise(self, z: FloatArray) -> bool:
         """A point that only errors or a negative curvature hold in place is no minimum."""
-        if self._noise is None and not self.precision:
+        if self._noise is None and not self.rounding:
             return False
         linear, quadratic = self.conditions.objective(z)
         x = z[: self.conditions.unknowns]
         noise = 0 if self._noise is None else float(self._noise @ x**2)
         if self.rounding:
-            terms = abs(x) * (abs(self.matrix[: len(x), : len(x)]) @ abs(x))
-            noise = max(noise, self.rounding * float(np.linalg.norm(terms)))
+            from lcpkit._linalg.arrays import spread
+
+            noise = max(noise, spread(self.matrix[: len(x), : len(x)], x, x, self.rounding))
         return 2 * abs(quadratic) > abs(linear) > 0 and quadratic < noise
 
     def is_huge(self, z: FloatArray) -> bool:

@@ -99,6 +99,19 @@ def largest(values: FloatArray) -> float:
     return float(np.abs(values).max(initial=0))
 
 
+def spread(matrix: Any, y: FloatArray, z: FloatArray, error: float) -> float:
+    """About what relative errors of this size in the entries would do to y @ matrix @ z.
+
+    They add up as independent errors do, but entries with the same digits were rounded alike.
+    """
+    rows = as_csr(matrix)
+    terms = y[entry_rows(rows)] * rows.data * z[rows.indices]
+    used = np.flatnonzero(terms)
+    kinds = np.unique(abs(np.frexp(rows.data[used])[0]), return_inverse=True)[1]
+    sums = np.bincount(kinds, terms[used])
+    return float(error * np.linalg.norm(sums) + ROUNDING * abs(terms).sum())
+
+
 def powers_of_two(exponents: FloatArray) -> FloatArray:
     return np.ldexp(1.0, np.clip(np.rint(exponents), -1000, 1000).astype(np.intc))
 

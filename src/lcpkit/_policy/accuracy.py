@@ -14,7 +14,7 @@ from lcpkit._forms.sparse_check import SurveyedSystem
 from lcpkit._forms.system import System
 from lcpkit._kernels.common.verdict import precise_w
 from lcpkit._linalg.arrays import largest, times
-from lcpkit._methods.sparse.farkas import signs
+from lcpkit._methods.sparse.farkas import certify, signs
 from lcpkit._methods.sparse.units import equilibrated
 from lcpkit._policy import rounded
 from lcpkit._policy.sparse import ScaledRun
@@ -64,9 +64,9 @@ def refute_rounded(run: Run[SurveyedSystem], solve: rounded.Solve) -> bool:
     error = rounding_of(structure.matrix.data, system.precision)
     if not error:
         return False
-    problem, _, units = equilibrated(system)
+    problem, columns, rows = equilibrated(system)
     data = problem.operator.matrix, problem.q, (problem.lower, problem.upper), signs(problem)
-    return rounded.refute(run, solve, *data, units, error)
+    return rounded.refute(run, solve, *data, (rows, columns), error)
 
 
 def has_no_bounds(system: SurveyedSystem) -> bool:
@@ -100,7 +100,12 @@ def solve_equations(run: Run[SurveyedSystem], scaled: ScaledRun) -> bool:
     if not last <= SETTLED * largest(x) < math.inf:
         return False
     z = x * units + 0.0
-    if not (run.offer(z) or run.solved):  # the matrix is regular, so nothing else can do better
+    if run.offer(z) or run.solved:
+        return True
+    # Either only rounding makes the matrix regular, or nothing else can do better.
+    if certify(scaled, x * -np.sign(problem.q @ x)):
+        scaled.report(run)
+    if not run.decided:
         run.keep(z, *run.problem.measure(z)[:2])
         run.give_up(_DROWNED)
     return True

@@ -63,7 +63,7 @@ def _reconsider(run: Run[Program]) -> None:
         lower, upper = problem.box(ray=ray)
         positive, negative = (signs & (is_primal == ray) for signs in problem.signs())
         parts = matrix, q, (lower / units, upper / units), (positive, negative)
-        if rounded.refute(run, solve_directly, *parts, units, error):
+        if rounded.refute(run, solve_directly, *parts, (units, units), error):
             return
     problem.rounding = error
     if run.solved and problem.rests_on_noise(run.best):

@@ -23,7 +23,7 @@ from lcpkit._forms.system import System
 from lcpkit._kernels.bindings.solution import Solution
 from lcpkit._kernels.common.entries import Entries
 from lcpkit._kernels.common.verdict import follows_noise
-from lcpkit._linalg.arrays import as_csr, largest
+from lcpkit._linalg.arrays import as_csr, largest, spread, times
 from lcpkit._linalg.farkas import normalised
 from lcpkit._linalg.scaling import equilibrate
 from lcpkit._linalg.storage import AnyMatrix, assemble, diagonal, rescale
@@ -83,7 +83,7 @@ def refute_unscaled(
         return False
     rows, columns = equilibrate(matrix, paired=False, deadline=run.limits.deadline)
     scaled = rescale(matrix, rows, columns), q * rows, (box[0] / columns, box[1] / columns)
-    return refute(run, solve, *scaled, signs, rows, error)
+    return refute(run, solve, *scaled, signs, (rows, columns), error)
 
 
 def refute(
@@ -93,18 +93,32 @@ def refute(
     q: FloatArray,
     box: Box,
     signs: Signs,
-    units: FloatArray,
+    units: tuple[FloatArray, FloatArray],
     error: float,
 ) -> bool:
     """Whether some y refutes matrix @ z + q on the box, but for this error in the entries.
 
-    Those must be about one, and y * units is in the caller's. A huge solution then gives way.
+    Those must be about one; `units` turn y and z into the caller's. A huge solution gives way,
+    unless the matrix holds it more firmly than its errors could.
     """
-    for y in _violations(run, solve, matrix, q, box, signs, error):
-        if run.refute(normalised(y * units), error):
+    rows, columns = units
+    noise = np.clip(run.problem.precision, error, 2 * error)  # printed digits leave no room
+    for attempt, y in enumerate(_violations(run, solve, matrix, q, box, signs, error)):
+        if not attempt:
+            points = [run.best / columns] if run.solved else []
+            if len(rows) == len(columns):  # where a solution would lie, if the matrix is symmetric
+                points.append(np.clip(y * rows / columns, *_cone(box)))
+            if any(y @ times(matrix, z) > spread(matrix, y, z, noise) for z in points):
+                return False
+        if run.refute(normalised(y * rows), error):
             run.forget()
             return True
     return False
+
+
+def _cone(box: Box) -> Box:
+    """The directions in which the box has no end."""
+    return np.where(box[0] > -np.inf, 0, box[0]), np.where(box[1] < np.inf, 0, box[1])
 
 
 def _violations(
@@ -122,7 +136,7 @@ def _violations(
     the rank is clear, so a matrix that is merely ill-conditioned gets no Farkas vector.
     """
     low, high = np.where(signs[1], -np.inf, 0), np.where(signs[0], np.inf, 0)
-    cone = np.where(box[0] > -np.inf, 0, box[0]), np.where(box[1] < np.inf, 0, box[1])
+    cone = _cone(box)
     price = np.full(matrix.shape[1], max(CLEAR_RANK, RANK_GAP * error) ** 2)
 
     def violation(q: FloatArray, box: Box, price: FloatArray, rows: NDArray[Any]) -> FloatArray:

@@ -12,12 +12,12 @@ import numpy as np
 
 from lcpkit._base.input import as_dense
 from lcpkit._base.precision import rounding_of
-from lcpkit._base.settings import Settings
+from lcpkit._base.settings import DEFAULT_TOL, Settings
 from lcpkit._forms import demands
 from lcpkit._forms.run import Run
 from lcpkit._forms.sparse_check import SurveyedSystem
 from lcpkit._forms.system import System
-from lcpkit._kernels.bindings.report import HUGE_MESSAGE
+from lcpkit._kernels.bindings.report import CONTRADICTORY_MESSAGE, HUGE_MESSAGE
 from lcpkit._kernels.bindings.solution import Solution
 from lcpkit._kernels.common.status import Status
 from lcpkit._linalg import multigrid
@@ -214,6 +214,15 @@ def _refute_rounded(run: StagedRun) -> bool:
     return accuracy.refute_rounded(run, partial(solve, last_resorts=False))
 
 
+def _literally(run: StagedRun) -> bool:
+    """With neither a moderate point nor a certificate, a huge solution is the answer."""
+    system = replace(run.given, matrix=as_dense(run.given.matrix, "M"), precision=0)
+    result = dense.solve(system, run.remaining(guess=None, tol=DEFAULT_TOL))
+    run.iterations += result.iterations
+    run.is_huge = result.success and run.offer(result.z)
+    return run.is_huge
+
+
 def _may_be_noisy(run: StagedRun) -> bool:
     structure = run.structure
     return bool(run.problem.precision and structure.starts is None) and (
@@ -282,6 +291,7 @@ _RAISED = Stage(_may_be_noisy, _raised)
 _RAISED_FIRST = Stage(lambda run: _may_be_noisy(run) and _shows_rounding(run), _raised)
 _ROUNDED = Stage(always, _refute_rounded)
 _AFTER_DENSE = (
+    Stage(lambda run: run.last_resorts and run.message == CONTRADICTORY_MESSAGE, _literally),
     Stage(_has_exact_equations, _equations),
     Stage(lambda run: run.last_resorts and work.affords_dense(run.given.matrix), _search),
 )

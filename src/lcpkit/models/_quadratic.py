@@ -79,12 +79,12 @@ def quadratic_program(
     if not (rows and is_square and are_plain(c, l, u, rows.m, rows.n)):
         precision = precision_of(P, c, A, l, u)
         hessian, c, rows, l, u = _read(P, c, A, l, u)
-    rounding, precision = precision, coarsest(precision, settings.tol)
+    precision = coarsest(precision, settings.tol)
     try:
         hessian, deficit = _as_convex(hessian, precision, settings.deadline)
     except (LimitReached, MemoryError) as limit:
         return _at_limit(np.zeros(len(c)), str(limit))
-    noise = _noise(hessian, rounding, deficit) if hessian and (rounding or deficit) else None
+    noise = _noise(hessian, deficit) if hessian and deficit else None
     optimum = solve(Program(hessian, c, rows, l, u, precision, noise=noise), settings)
     return replace(optimum, message=optimum.message + _INDEFINITE) if deficit else optimum
 
@@ -142,12 +142,12 @@ def _as_convex(
     raise ValueError("P must be positive semidefinite; the program is not convex")
 
 
-def _noise(P: SortedCsr, rounding: float, deficit: float) -> FloatArray | None:
+def _noise(P: SortedCsr, deficit: float) -> FloatArray | None:
     """The curvature along each x that errors can account for, which is small in a small row."""
     margins = P.margins(1)
     if margins is None:
         return None
-    return rounding * margins + np.minimum(_NOISE_PER_DEFICIT * deficit, NEARLY_CONVEX * margins)
+    return np.minimum(_NOISE_PER_DEFICIT * deficit, NEARLY_CONVEX * margins)
 
 
 def _is_full(P: SortedCsr) -> bool:
