@@ -265,3 +265,11 @@ def test_a_clean_free_beam_under_a_net_load_is_infeasible(n):
         rng = np.random.default_rng(seed)
         M, q = bends.T @ sp.diags_array(rng.uniform(0.5, 2, n - 2)) @ bends, rng.normal(size=n) - 1
         assert_refutes_twin(M, q, np.full(n, -np.inf), lcpkit.solve(M, q, lower=None), 1e-13)
+
+
+@pytest.mark.parametrize("n", [4, 6, 12])
+def test_solve_all_finds_the_solution_of_an_ill_conditioned_float32_matrix(n):
+    M = two_materials(np.random.default_rng(n), n)
+    found = lcpkit.LCP(np.float32(M), np.full(n, -1, np.float32)).solve_all()
+    assert found.complete and len(found.vertices) == 1
+    assert np.allclose(found.vertices[0], np.linalg.solve(M, np.ones(n)), rtol=0.1)

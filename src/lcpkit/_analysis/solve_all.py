@@ -20,6 +20,7 @@ from lcpkit._base.limits import LimitReached, Poll
 from lcpkit._base.resources import TooLarge, machine_memory, require_extra
 from lcpkit._base.settings import (
     DEFAULT_TOL,
+    Settings,
     as_bytes,
     as_count,
     as_deadline,
@@ -103,21 +104,34 @@ class EnumerationRequest:
         system: System | None = None,
     ) -> SolutionSet:
         """The solutions of a validated problem, whose form `build` gives."""
-        system = system if self.method == "auto" else None
+        convex = system if self.method == "auto" else None
 
         def search() -> SolutionSet:
             self.limits.poll()
-            if system:
+            if convex:
                 from lcpkit._analysis.convex_set import likely_face, only_solution
 
-                if (z := only_solution(system, self.exact, self.limits)) is not None:
-                    return of_points(z[None], True, _MESSAGES[None], _copy_of(system))
+                if (z := only_solution(convex, self.exact, self.limits)) is not None:
+                    return of_points(z[None], True, _MESSAGES[None], _copy_of(convex))
             self.require_room(*shape)
             form = build(self.exact, self.limits.poll)
-            face = likely_face(system, form, self.limits) if system else None
-            return self.of_form(form, face=face)
+            face = likely_face(convex, form, self.limits) if convex else None
+            found = self.of_form(form, face=face)
+            if system and system.precision and not self.exact and self._missed(system, found):
+                return self.of_form(replace(form, precision=0))
+            return found
 
         return self.within_limits(search, shape[1], _unknowns=unknowns)
+
+    def _missed(self, system: System, found: SolutionSet) -> bool:
+        """Whether rounded data has a solution after all, on pivots that were taken for zeros."""
+        if len(found.vertices) or not found.complete:
+            return False
+        from lcpkit._policy import dispatch
+
+        result = dispatch.solve(system, Settings(deadline=self.limits.deadline))
+        self.limits.poll()
+        return result.success
 
     def require_room(self, rows: int, columns: int) -> None:
         """Refuse to build a form beyond the machine, and stop at one beyond the limit."""
