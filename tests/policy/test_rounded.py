@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 import pytest
 import scipy.linalg
+import scipy.optimize
 import scipy.sparse as sp
 
 import checker
@@ -273,3 +274,15 @@ def test_solve_all_finds_the_solution_of_an_ill_conditioned_float32_matrix(n):
     found = lcpkit.LCP(np.float32(M), np.full(n, -1, np.float32)).solve_all()
     assert found.complete and len(found.vertices) == 1
     assert np.allclose(found.vertices[0], np.linalg.solve(M, np.ones(n)), rtol=0.1)
+
+
+@pytest.mark.parametrize("store", [np.asarray, sp.csr_array])
+def test_a_float32_factor_model_with_small_own_risks_has_its_whole_path(store):
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        B, p = rng.normal(size=(30, 3)), np.float32(-rng.random(30))
+        M = B @ B.T + 1e-4 * np.diag(rng.uniform(1, 2, 30))
+        path = lcpkit.LCP(store(np.float32(M)), -p).trace(2 * p)
+        root = np.linalg.cholesky(M)
+        expected = scipy.optimize.nnls(root.T, np.linalg.solve(root, -p), maxiter=1000)[0]
+        assert path.alpha_max == np.inf and abs(path(1) - expected).max() < 0.02 * expected.max()

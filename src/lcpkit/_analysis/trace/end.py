@@ -14,6 +14,8 @@ from lcpkit._base.settings import Settings
 from lcpkit._base.types import FloatArray
 from lcpkit._forms.system import System
 from lcpkit._linalg import farkas
+from lcpkit._linalg.arrays import as_csr
+from lcpkit._linalg.definite import is_definite
 from lcpkit._policy import dispatch
 
 _STEPS_PER_UNKNOWN = 4
@@ -40,10 +42,17 @@ class PathEnd:
 
     @cached_property
     def rounding(self) -> float:
-        """The relative error that the entries show signs of."""
+        """The relative error that the entries show signs of, unless M is definite for all that."""
         matrix: Any = self.system.matrix
         entries = matrix.data if self.system.is_sparse else matrix
-        return rounding_of(entries, self.system.precision)
+        error, diagonal = rounding_of(entries, self.system.precision), matrix.diagonal()
+        if not (error and (diagonal > 0).all()):
+            return error
+        twice = matrix + matrix.T
+        if self.system.is_sparse:
+            twice = as_csr(twice)
+            twice = twice.data, twice.indices, twice.indptr
+        return 0 if is_definite(twice, -2 * error * diagonal, self.settings.deadline) else error
 
     def _at(self, alpha: float) -> System:
         return replace(self.system, q=self.system.q + alpha * self.p, source=None)
