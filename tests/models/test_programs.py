@@ -244,3 +244,12 @@ def test_a_dense_program_with_bounds_alone_can_be_unbounded():
     assert result.status == "unbounded"
     ray = result.certificate
     assert ray.min() >= 0 > c @ ray and abs(A @ ray).max() < 1e-7
+
+
+@pytest.mark.parametrize("unit", [1e-8, 1, 1e8])
+def test_1e20_is_infinite_in_any_units_of_x(unit):
+    """Maximise a + b over a - b <= 1, b >= 0 and c <= 5, with a and c in opposite units."""
+    units = np.array([unit, 1, 1 / unit])
+    A = np.array([[1, -1, 0], [0, -1, 0], [0, 0, 1], [1, 1, 1]]) * units
+    optimum = quadratic_program(None, np.array([-1, -1, 0]) * units, A, -1e20, [1, 0, 5, 1e20])
+    assert optimum.status == "unbounded"

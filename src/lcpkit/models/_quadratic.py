@@ -6,6 +6,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lcpkit._base.constants import HESSIAN_ROUNDING, NEARLY_CONVEX, ROUNDED_CONSTANT
 from lcpkit._base.input import as_bounds, as_floats, as_matrix, as_square, as_vector
@@ -19,6 +20,7 @@ from lcpkit._forms.remote import is_remote
 from lcpkit._forms.run import Run, caveats_of
 from lcpkit._kernels.interior.conditions import SortedCsr, are_plain, compress
 from lcpkit._linalg.definite import is_definite
+from lcpkit._linalg.scaling import equilibrate
 from lcpkit._linalg.storage import AnyMatrix, rescale, spectral_norm
 from lcpkit._policy.program import minimise
 from lcpkit.models._optimum import Optimum, ProgramStatus, undecided
@@ -165,16 +167,30 @@ def _as_array(P: SortedCsr) -> AnyMatrix:
 def without_remote_limits(
     P: AnyMatrix, c: FloatArray, A: AnyMatrix, l: FloatArray, u: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
-    """The load is how far the other limits, and the objective, would take x."""
+    """The load is how far the other limits, and the objective, would take x.
+
+    It is read in the caller's units and, if that leaves a huge limit, in balanced ones.
+    """
     limits = np.concatenate([-l, u])
     suspect = is_remote(limits, 0) & (limits > 0) & (limits < np.inf)
     if not suspect.any():
         return l, u
-    with np.errstate(all="ignore"):
-        widths = np.tile(abs(A) @ np.ones(len(c)), 2)
-        reaches = np.append((limits / widths)[~suspect], [] if P is None else c / P.diagonal())
-        load = widths * abs(reaches[np.isfinite(reaches)]).max(initial=0)
-    limits[suspect & is_remote(limits, load)] = np.inf
+
+    def are_far(units: FloatArray) -> NDArray[np.bool_]:
+        with np.errstate(all="ignore"):
+            widths, pulls = (
+                np.tile(abs(A) @ units, 2),
+                [] if P is None else c / P.diagonal() / units,
+            )
+            reaches = np.append((limits / widths)[~suspect], pulls)
+            load = widths * abs(reaches[np.isfinite(reaches)]).max(initial=0)
+        return suspect & is_remote(limits, load)
+
+    far = are_far(np.ones(len(c)))
+    if (far != suspect).any():
+        sizes = np.where(suspect | np.isinf(limits), 0, abs(limits)).reshape(2, -1).max(axis=0)
+        far |= are_far(equilibrate(A, constants=sizes)[1])
+    limits[far] = np.inf
     return -limits[: len(l)], limits[len(l) :]
 
 
