@@ -10,7 +10,8 @@ from libc.math cimport fabs
 from libc.stdlib cimport free, malloc
 
 from lcpkit._kernels.common.constants cimport (
-    DROWNED, FAINT, MODERATE, NEAR_OVERFLOW, NOISY_FAINT, ROUNDING, TINY_RESIDUAL, UNSEEN)
+    DROWNED, FAINT, GROSS_ERROR, MODERATE, NEAR_OVERFLOW, NOISY_FAINT, ROUNDING, TINY_RESIDUAL,
+    UNSEEN)
 from lcpkit._kernels.common.entries cimport add_sized, block_start, entry_at, find_maxima
 from lcpkit._kernels.common.floors cimport largest_unknown, raise_to_floors, with_floors_at
 from lcpkit._kernels.common.parts cimport (
@@ -266,11 +267,15 @@ cdef Verdict judge(const BoxedLCP* lcp, Point* p, double tol, double faint) noex
 cdef double normwise_error(const BoxedLCP* lcp, const Point* p,
                            const double* weights) noexcept nogil:
     cdef Py_ssize_t i
-    cdef double weight, worst = 0, load = 0
+    cdef double weight, least, worst = 0, load = 0, rounded = 0
     for i in range(0 if p.excess == NULL else lcp.matrix.m):
         weight = 1 if weights == NULL else weights[i]
         worst = max(worst, weight * (p.excess[i] - ROUNDING * p.size[i]))
+        rounded = max(rounded, weight * p.excess[i])
         load = max(load, 0 if is_idle(p, i) else weight * fabs(p.pressure[i]))
+    if rounded > GROSS_ERROR * load and typical_share(lcp.matrix.m, p.pressure, p.size, p.excess,
+                                                      &least) < FAINT:
+        worst = rounded  # the rounding of a huge z is no excuse for an error like the load
     return max(worst / load - lcp.precision, 0) if load else 0
 
 

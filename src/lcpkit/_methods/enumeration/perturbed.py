@@ -46,14 +46,17 @@ def robust_solution(run: Run[Any], form: SearchForm, accept: Check, refutes: Che
         is_in_doubt |= is_fair
         return is_fair and accept(z)
 
+    is_proof = found.status is Status.NO_SOLUTION  # which these searches are part of
     for push in error, -error:
-        left, pivots = run.limits.iterations_left(), _MORE_PIVOTS + _MORE_TIMES * found.iterations
-        pivots = pivots if left is None else min(left, pivots)
+        pivots = run.limits.iterations_left()
+        if not is_proof:
+            budget = _MORE_PIVOTS + _MORE_TIMES * found.iterations
+            pivots = budget if pivots is None else min(pivots, budget)
         settings = run.remaining(method="branch", guess=None, tol=DEFAULT_TOL, max_iter=pivots)
         nearby = replace(form, matrix=form.matrix + push * abs(form.matrix), precision=0)
         other = first_solution(nearby, settings, accept_fair)
         run.iterations += other.iterations
-        if other.status is Status.SOLVED:
+        if other.status is Status.SOLVED or (is_proof and other.status is Status.LIMIT):
             run.farkas = None
             return other
     if found.status is Status.SOLVED or not is_in_doubt:
