@@ -141,8 +141,10 @@ cdef inline bint load_by_feeds(Audit* s, const double* anchor) noexcept nogil:
         for k in range(first_entry(s, i), past_entries(s, i)):
             j = column_of(s.a, k)
             term, other = fabs(entry(s.a, i, k) * s.p.z[j]) / s.p.size[i], find_root(s.parent, j)
-            if term and other != part and not binds(s, i, k):
-                feed += term if s.figure[other] > 0 else term + DROWNED  # such a z may be noise
+            if s.figure[other] > 0 and not binds(s, i, k):
+                feed += term
+            elif other != part and 0 < term <= least_tie(s):
+                feed += term + DROWNED  # such a z may be noise, and must drown nothing
         s.figure[part] = min(s.figure[part], -feed)  # the sign tells it from the share of a q
         found |= feed > 0
     for j in range(s.a.n):

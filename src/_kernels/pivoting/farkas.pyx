@@ -1,5 +1,6 @@
 """Turn the place where a method got stuck into a Farkas vector that passes the check."""
 
+from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, frexp, ldexp
 
 from lcpkit._kernels.common.vector cimport add_sized_dots, fill, largest
@@ -94,7 +95,13 @@ cdef bint refute_by_null_vector(Workspace* ws) noexcept nogil:
             block.rows[block.rank] = block.columns[block.rank] = j
             ws.farkas.costs[block.rank] = z / ws.scaling.columns[j]
             block.rank += 1
-    if not (block.rank and invert_block(block, 0)):
+    for j in range(ws.n):  # or it may be exactly singular
+        ws.path.diagonal[j] = column(&ws.lcp, j)[j]
+        column(&ws.lcp, j)[j] *= 1 + DBL_EPSILON
+    cdef bint is_regular = block.rank and invert_block(block, 0)
+    for j in range(ws.n):
+        column(&ws.lcp, j)[j] = ws.path.diagonal[j]
+    if not is_regular:
         return False
     fill(ws.m, 0, ws.farkas.y)
     complete_multipliers(&ws.basis, ws.farkas.costs, ws.farkas.y)
