@@ -81,11 +81,23 @@ cdef inline bint is_off_bounds(const Audit* s, Py_ssize_t j) noexcept nogil:
     return s.p.z[j] != s.lcp.lower[j] and s.p.z[j] != s.lcp.upper[j]
 
 
+cdef inline bint has_entry(const Matrix* a, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+    """By bisection, as this is asked once for each entry. A row need not be sorted, though."""
+    cdef Py_ssize_t middle, low = row_start(a, i), high = row_stop(a, i)
+    if a.indptr != NULL and high - low > 16:
+        while high - low > 1:
+            middle = (low + high) // 2
+            low, high = (middle, high) if a.indices[middle] <= j else (low, middle)
+        if a.indices[low] == j:
+            return a.data[low] != 0
+    return entry_at(a, i, j) != 0
+
+
 cdef inline bint depends_on(const Audit* s, Py_ssize_t j, Py_ssize_t other) noexcept nogil:
     """Whether the own rows of one unknown hold another."""
     cdef Py_ssize_t i
     for i in range(block_start(s.lcp.starts, j), block_start(s.lcp.starts, j + 1)):
-        if entry_at(s.a, i, other) != 0:
+        if has_entry(s.a, i, other):
             return True
     return False
 

@@ -101,6 +101,8 @@ cdef inline Py_ssize_t join_row(Audit* s, Py_ssize_t i, Py_ssize_t owner,
         for k in range(first_entry(s, i), past_entries(s, i)):
             if not binds(s, i, k):
                 continue
+            if first >= 0 and find_root(s.parent, first) == find_root(s.parent, column_of(s.a, k)):
+                continue
             if strictly and not depends_on(s, column_of(s.a, k), owner):
                 one_way[0] = True
             else:

@@ -39,6 +39,7 @@ def plan(
     ordering: str | None = None,
 ) -> SparseFactorisation:
     """The analysis of a CSR matrix, with the predicted work and size of a factor but no memory."""
+    require_time(deadline)
     if isinstance(weights, str):
         weights = symmetriser(matrix.indptr, matrix.indices, matrix.data)
     seconds = deadline - time.monotonic()

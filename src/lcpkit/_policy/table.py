@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, Generic, TypeVar
 
+from lcpkit._base.limits import GRACE, require_time
 from lcpkit._forms.run import Run
 
 R = TypeVar("R", bound=Run[Any])
@@ -29,6 +30,7 @@ def go_through(stages: Iterable[Stage[R]], run: R) -> bool:
     """Whether one of the stages ended the run."""
     tried = set()
     for stage in stages:
+        require_time(run.limits.deadline + GRACE)  # a method reads the clock only once it is set up
         method, budget = stage.method, stage.budget
         if (method, budget) not in tried and stage.when(run):
             tried.add((method, budget))

@@ -10,6 +10,7 @@ import numpy as np
 from lcpkit._base.constants import COMPUTED
 from lcpkit._base.input import as_floats, as_matrix, as_vector
 from lcpkit._base.labels import Axis
+from lcpkit._base.limits import GRACE, LimitReached, require_time
 from lcpkit._base.precision import coarsest, precision_of
 from lcpkit._base.settings import DEFAULT_TOL, Settings, as_between, as_deadline
 from lcpkit._base.types import Data, FloatArray
@@ -110,7 +111,14 @@ class _Polyhedron:
         """A linear program, with another b and some equations."""
         n, values = len(costs), [value for _, value in equations]
         blocks = diagonal(np.ones(n), like=self.A), self.A, *(row[None] for row, _ in equations)
-        rows = compressed(assemble([[block] for block in blocks]))
+        try:
+            require_time(self.settings.deadline + GRACE)
+            stacked = assemble([[block] for block in blocks])
+            require_time(self.settings.deadline + GRACE)
+            rows = compressed(stacked)
+            require_time(self.settings.deadline + GRACE)
+        except LimitReached as limit:
+            return _quadratic.at_limit(np.zeros(n), str(limit))
         lower = np.concatenate([np.zeros(n), np.full(len(b), -np.inf), values])
         upper = np.concatenate([np.full(n, np.inf), b, values])
         program = Program(None, costs, rows, lower, upper, self.precision)

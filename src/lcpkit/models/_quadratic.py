@@ -85,7 +85,7 @@ def quadratic_program(
     try:
         hessian, deficit = _as_convex(hessian, precision, settings.deadline)
     except (LimitReached, MemoryError) as limit:
-        return _at_limit(np.zeros(len(c)), str(limit))
+        return at_limit(np.zeros(len(c)), str(limit))
     noise = _noise(hessian, deficit) if hessian and deficit else None
     optimum = solve(Program(hessian, c, rows, l, u, precision, noise=noise), settings)
     return replace(optimum, message=optimum.message + _INDEFINITE) if deficit else optimum
@@ -194,7 +194,7 @@ def without_remote_limits(
     return -limits[: len(l)], limits[len(l) :]
 
 
-def _at_limit(x: FloatArray, message: str) -> Optimum:
+def at_limit(x: FloatArray, message: str) -> Optimum:
     return Optimum(x=x, objective=math.nan, status=ProgramStatus.LIMIT, message=message)
 
 
@@ -221,7 +221,7 @@ def solve(program: Program, settings: Settings) -> Optimum:
             certificate=program.certificate(farkas),
         )
     if result.status == "limit":
-        return _at_limit(x, result.message)
+        return at_limit(x, result.message)
     if kkt.is_constant:
         return undecided(x, out_of_time=False)
     # A ray means nothing without a feasible point, and infeasibility is plainer without costs.

@@ -33,6 +33,7 @@ def _follow(
 ) -> bool:
     """Diagonal pivots are stable on a monotone matrix. Any other may need a second, pivoted try."""
     problem, matrix = run.problem, run.problem.operator.matrix
+    run.poll()
     arrays = matrix.indptr, matrix.indices, matrix.data
     weights, dual = symmetriser(*arrays), None
     if factors is None or factors.symmetric != (weights is not None):
