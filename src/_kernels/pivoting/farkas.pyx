@@ -106,6 +106,10 @@ cdef bint refute_by_null_vector(Workspace* ws) noexcept nogil:
     fill(ws.m, 0, ws.farkas.y)
     complete_multipliers(&ws.basis, ws.farkas.costs, ws.farkas.y)
     block.has_inverse = False  # it is not that of the basis
+    if refute(ws, ws.farkas.y):
+        return True
+    for j in range(ws.m):  # its sign is that of a pivot which is all rounding
+        ws.farkas.y[j] = -ws.farkas.y[j]
     return refute(ws, ws.farkas.y)
 
 
