@@ -487,6 +487,16 @@ def test_rounded_data_in_uneven_units_ends_where_its_twin_does(kind):
         assert_ends_right(M.astype(int), q.astype(int), p.astype(int), end)
 
 
+def test_a_printed_matrix_of_rank_one_has_no_steep_way_on():
+    M = [
+        [1.104797, 1.916979, -2.935091],
+        [1.916979, 3.326228, -5.092796],
+        [-2.935091, -5.092796, 7.797593],
+    ]
+    problem = lcpkit.LCP(M, [2.102187, 3.64759, -5.584834], lower=[-np.inf, -0.54830727, 0])
+    assert problem.trace([2.102187, 1.823795, -2.792417], tol=1e-6).alpha_max < 1e-5
+
+
 def test_limits_cut_a_path_off_and_say_so(n=400):
     M, q, p = laplacian(n), np.random.default_rng(0).random(n), -np.ones(n)
     whole = lcpkit.LCP(M, q).trace(p)

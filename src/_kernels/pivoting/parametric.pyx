@@ -365,7 +365,10 @@ cdef class ParametricWalk:
         cdef double error, noise = ROUNDING * largest(self.n, &self.value[0])
         for i in range(self.n):
             error = self.size[i] + fabs(self.q[i]) + fabs(alpha * self.p[i])
-            error = (self.lcp.precision + SHARP) * error + noise / self.row_units[i]
+            if error * self.row_units[i] <= MODERATE * noise:  # the whole row is noise
+                error = noise / self.row_units[i]
+            else:
+                error *= self.lcp.precision + SHARP
             if not ((self.w[i] >= -error or z[i] >= self.high[i])
                     and (self.w[i] <= error or z[i] <= self.low[i])):
                 return False

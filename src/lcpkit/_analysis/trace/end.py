@@ -94,7 +94,7 @@ class PathEnd:
         reach = alpha + (sizes.max() / abs(rows * self.p).max() or 1)
         if self.rounding:  # such a proof takes several solves, and a wide margin
             beyond = self._at(alpha + min(ROUNDED_END_STEP * self.rounding, 1) * reach)
-            y = dispatch.solve(beyond, aside(self.settings, 10 * len(z))).certificate
+            y = dispatch.solve(beyond, aside(self.settings, 10 * (len(z) + 30))).certificate
         else:
             beyond = self._at(alpha + END_STEP * reach)
             y = dispatch.solve_directly(beyond, aside(self.settings, len(z))).certificate
