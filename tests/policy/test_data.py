@@ -317,3 +317,12 @@ def test_equations_too_ill_conditioned_to_check_still_beat_a_direct_solve(store)
         exact = lcpkit.solve((M + M.T) / 2, q, lower=None, exact=True).z.astype(float)
         assert result.status in ("solved", "inconclusive")
         assert abs(result.z - exact).max() < 1e-12 * abs(exact).max()
+
+
+@pytest.mark.parametrize("n", [500, 1000, 2000])
+def test_a_sparse_cantilever_above_a_floor_gets_every_digit(n):
+    steps = sp.eye_array(n) - sp.eye_array(n, k=-1)
+    M = (steps @ steps).T @ (steps @ steps)
+    expected = np.arange(1.0, n + 1).cumsum()[::-1].cumsum().cumsum()
+    result = lcpkit.solve(M, -np.ones(n))
+    assert result.success and np.allclose(result.z, expected, rtol=1e-12)

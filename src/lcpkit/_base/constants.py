@@ -64,6 +64,7 @@ MOST_DATA_ERROR: Final = 1e-6
 EASY_SHIFT: Final = 1e-6
 NOISE_GAIN: Final = 10.0  # the errors of many entries add up in an eigenvalue
 FAINT_LOAD: Final = 1e-3  # of the terms that balance it: a point this large may be following noise
+ILL_CONDITIONED_LOAD: Final = 1e-10  # of z: a plain solve may then have under six correct digits
 CLEAR_RANK: Final = 2e-4  # a singular value between the rounding and this leaves the rank in doubt
 RANK_GAP: Final = 200  # and so does one within this factor of the rounding
 STRAY_MULTIPLIER: Final = 1e-4  # of the largest: what errors in the matrix may leave for a zero

@@ -1,4 +1,4 @@
-"""Sparse problems at the two ends of accuracy: rounded singular data, and plain equations."""
+"""Sparse problems at the two ends of accuracy: rounded singular data, and the last digits."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from lcpkit._base.constants import EPS, FAINT_LOAD, MOST_DATA_ERROR, NOISE_GAIN, SETTLED
+from lcpkit._base.constants import EPS, FAINT_LOAD, ILL_CONDITIONED_LOAD, MOST_DATA_ERROR, NOISE_GAIN, SETTLED
 from lcpkit._base.precision import rounding_of
 from lcpkit._base.types import FloatArray
 from lcpkit._forms.run import Run
@@ -75,31 +75,44 @@ def has_no_bounds(system: SurveyedSystem) -> bool:
     )
 
 
+def may_lack_digits(system: SurveyedSystem, z: FloatArray) -> bool:
+    """Whether z is so large beside q that its block must be ill-conditioned.
+
+    Elimination in a Z-matrix cancels too little for that to matter.
+    """
+    structure = system.structure
+    if system.precision or system.starts is not None or structure.is_z:
+        return False
+    load = largest(system.q * structure.row_scale)
+    return 0 < load < ILL_CONDITIONED_LOAD * largest(z / structure.column_scale)
+
+
 def solve_equations(run: Run[SurveyedSystem], scaled: ScaledRun) -> bool:
-    """Refine the best point so far to its last digit, with residuals in twice the precision.
+    """Refine the best point's unknowns that are off their bounds, in twice the precision.
 
     A small residual alone leaves an error of the condition number times eps. False if the steps do
     not shrink, as on a singular matrix.
     """
     problem, equations, units = scaled.problem, scaled.equations, scaled.problem.units
     assert units is not None
-    block = equations.select(scaled, np.arange(problem.size, dtype=np.intc))
     x, last = run.best / units, math.inf
-    for _ in range(_MOST_STEPS):
+    block = equations.select(scaled, problem.basis_at(x))
+    for _ in range(_MOST_STEPS if len(block.free) else 0):
         run.poll()
-        w = precise_w(problem.operator.entries, problem.q, x)
+        w = precise_w(problem.operator.entries, problem.q, x)[block.free]
         step = None if equations.is_direct(scaled) else equations.iterate(scaled, block, w, _KRYLOV)
         if step is None:
             step = block.factor(run.settings, shift=0).apply(w)
         error = largest(step)
         if not error < last / 2:
             break
-        x, last = x - step, error
+        x[block.free] -= step
+        last = error
         if error <= EPS * largest(x):
             break
     if not last <= SETTLED * largest(x) < math.inf:
         return False
-    z = x * units + 0.0
+    z = problem.clip(x) * units + 0.0
     if run.offer(z) or run.solved:
         return True
     # Either only rounding makes the matrix regular, or nothing else can do better.

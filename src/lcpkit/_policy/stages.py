@@ -105,6 +105,8 @@ def _go_through(stages: tuple[Stage, ...], run: StagedRun) -> None:
     # Without a diagonal a factor is dear, and is made only once there is a point to refine.
     if _is_plain_equations(run) and not run.structure.has_positive_diagonal:
         _equations(run)
+    elif _may_lack_digits(run):
+        accuracy.solve_equations(run, run.scaled)
     if run.may_refute_rounded and accuracy.follows_noise(run.problem, run.best):
         _refute_rounded(run)
 
@@ -117,6 +119,11 @@ def _has_exact_equations(run: StagedRun) -> bool:
 def _is_plain_equations(run: StagedRun) -> bool:
     """The dense kernels refine for themselves."""
     return _has_exact_equations(run) and not work.prefers_dense(run.structure)
+
+
+def _may_lack_digits(run: StagedRun) -> bool:
+    is_refined = work.prefers_dense(run.structure) or _has_exact_equations(run)
+    return not is_refined and accuracy.may_lack_digits(run.problem, run.best)
 
 
 def _equations(run: StagedRun) -> bool:
