@@ -253,3 +253,15 @@ def test_1e20_is_infinite_in_any_units_of_x(unit):
     A = np.array([[1, -1, 0], [0, -1, 0], [0, 0, 1], [1, 1, 1]]) * units
     optimum = quadratic_program(None, np.array([-1, -1, 0]) * units, A, -1e20, [1, 0, 5, 1e20])
     assert optimum.status == "unbounded"
+
+
+@pytest.mark.parametrize("equations", [0, 3])
+@pytest.mark.parametrize("storage", STORAGES[:2])
+def test_a_program_without_bounds_is_as_accurate_as_a_direct_solve(storage, equations):
+    for seed, condition in enumerate([1e2, 1e6, 1e10]):
+        rng, n = np.random.default_rng(seed), 10
+        U = np.linalg.qr(rng.normal(size=(n, n)))[0]
+        P = np.rint(2**40 * U * np.geomspace(1, 1 / condition, n) @ U.T)
+        P, A, x = P + P.T, rng.integers(-9, 9, (equations, n)), rng.integers(1, 9, n)
+        optimum = quadratic_program(storage(P), -P @ x, A, A @ x, A @ x)  # all exact in floats
+        assert optimum.success and abs(optimum.x - x).max() < 1e-14

@@ -6,7 +6,14 @@ import math
 
 import numpy as np
 
-from lcpkit._base.constants import EPS, FAINT_LOAD, ILL_CONDITIONED_LOAD, MOST_DATA_ERROR, NOISE_GAIN, SETTLED
+from lcpkit._base.constants import (
+    EPS,
+    FAINT_LOAD,
+    ILL_CONDITIONED_LOAD,
+    MOST_DATA_ERROR,
+    NOISE_GAIN,
+    SETTLED,
+)
 from lcpkit._base.precision import rounding_of
 from lcpkit._base.types import FloatArray
 from lcpkit._forms.run import Run
