@@ -13,7 +13,7 @@ import lcpkit
 import oracle
 from benchmarks import model_trials
 from benchmarks.trials import printed
-from lcpkit.models import quadratic_program
+from lcpkit.models import leontief, quadratic_program
 
 # How the data is cut, the `tol` that goes with that, and the error that a certificate may have.
 each_rounding = pytest.mark.parametrize(
@@ -286,3 +286,14 @@ def test_a_float32_factor_model_with_small_own_risks_has_its_whole_path(store):
         root = np.linalg.cholesky(M)
         expected = scipy.optimize.nnls(root.T, np.linalg.solve(root, -p), maxiter=1000)[0]
         assert path.alpha_max == np.inf and abs(path(1) - expected).max() < 0.02 * expected.max()
+
+
+@each_rounding
+@pytest.mark.parametrize("n", [3, 4, 8, 20])
+def test_a_closed_economy_meets_no_demand_and_a_nearly_closed_one_does(n, cut, tol, error):
+    for seed in range(6):
+        inputs = np.random.default_rng(seed).random((n, n))
+        inputs, demand = inputs / inputs.sum(axis=0), np.ones(n)
+        assert leontief(cut(inputs), demand, tol=tol).status == "infeasible"
+        plan = leontief(cut(0.9999 * inputs), demand, tol=tol)
+        assert plan.success and plan.output.sum() == pytest.approx(1e4 * n, rel=0.02)

@@ -49,7 +49,8 @@ def coarsest(precision: float, tol: float) -> float:
 def rounding_of(values: FloatArray, precision: float) -> float:
     """The relative error that these numbers show signs of, up to their stated `precision`.
 
-    A coarse `tol` alone proves nothing: the data may be clean, or typed and meant exactly.
+    A coarse `tol` alone proves nothing: the data may be clean, or typed and meant exactly. Half
+    of the numbers are enough, as the diagonal of I - A has been computed afresh.
     """
     if not precision:
         return 0.0
@@ -60,8 +61,12 @@ def rounding_of(values: FloatArray, precision: float) -> float:
     counts = sorted(len(d) for d in digits if len(d) >= _PRINTED_DIGITS.start)
     if not counts:
         return 0.0
-    if counts[-1] in _PRINTED_DIGITS:
-        is_meant = all(_MEANT.search(d) for d in digits if len(d) in _PRINTED_DIGITS)
-        return 0.0 if is_meant else 5 * min(10.0 ** -counts[len(counts) // 2], precision)
     fractions = np.frexp(sample)[0]
-    return min(_OF_SIZE[4], precision) if (np.float32(fractions) == fractions).all() else 0.0
+    singles = np.count_nonzero(np.float32(fractions) == fractions)
+    if counts[-1] not in _PRINTED_DIGITS and 2 * singles >= len(sample):
+        return min(_OF_SIZE[4], precision)
+    printed = [count for count in counts if count in _PRINTED_DIGITS]
+    is_meant = all(_MEANT.search(d) for d in digits if len(d) in _PRINTED_DIGITS)
+    if is_meant or 2 * len(printed) < len(counts):
+        return 0.0
+    return 5 * min(10.0 ** -printed[len(printed) // 2], precision)
