@@ -297,3 +297,10 @@ def test_a_closed_economy_meets_no_demand_and_a_nearly_closed_one_does(n, cut, t
         assert leontief(cut(inputs), demand, tol=tol).status == "infeasible"
         plan = leontief(cut(0.9999 * inputs), demand, tol=tol)
         assert plan.success and plan.output.sum() == pytest.approx(1e4 * n, rel=0.02)
+
+
+def test_the_path_of_a_float32_rod_of_two_materials_has_no_end():
+    for seed, n in enumerate([30, 30, 60, 60]):
+        M, q = two_materials(np.random.default_rng(seed), n), np.ones(n, np.float32)
+        path = lcpkit.LCP(np.float32(M), q).trace(-2 * q)
+        assert path.alpha_max == np.inf and np.allclose(path(1), np.linalg.solve(M, q), rtol=0.1)

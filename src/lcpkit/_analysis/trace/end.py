@@ -14,7 +14,7 @@ from lcpkit._base.settings import Settings
 from lcpkit._base.types import FloatArray
 from lcpkit._forms.system import System
 from lcpkit._linalg import farkas
-from lcpkit._linalg.arrays import as_csr
+from lcpkit._linalg.arrays import as_csr, spread, times
 from lcpkit._linalg.definite import is_definite
 from lcpkit._policy import dispatch
 
@@ -78,10 +78,15 @@ class PathEnd:
         far = self._at(alpha + max(terms / fall, 1 / abs(rows * self.p).max()))
         error = max(self.settings.tol, system.precision)
 
+        def is_flat(y: FloatArray) -> bool:
+            """False if M curves along y by more than its rounding explains."""
+            matrix = system.matrix
+            return not self.rounding or y @ times(matrix, y) <= spread(matrix, y, y, error)
+
         def check(y: FloatArray) -> bool:
             peak, terms, fall = self._line(y, alpha)
             is_tight = fall > 0 and peak <= error * terms
-            return is_tight and far.nearly_refutes(y * rows, self.rounding)
+            return is_tight and far.nearly_refutes(y * rows, self.rounding) and is_flat(y * rows)
 
         box = system.lower / columns, system.upper / columns
         data = self.scaled, rows * far.q, box, signs
