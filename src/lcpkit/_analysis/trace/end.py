@@ -81,7 +81,7 @@ class PathEnd:
         def is_flat(y: FloatArray) -> bool:
             """False if M curves along y by more than its rounding explains."""
             matrix = system.matrix
-            return not self.rounding or y @ times(matrix, y) <= spread(matrix, y, y, error)
+            return not self.rounding or float(y @ times(matrix, y)) <= spread(matrix, y, y, error)
 
         def check(y: FloatArray) -> bool:
             peak, terms, fall = self._line(y, alpha)
