@@ -14,6 +14,32 @@ cdef extern from "common/verdict_loops.h" nogil:
                                       double moderate) noexcept
 
 
+# The stages of the check come one after another, so their arrays share their memory.
+
+cdef struct RestingArrays:
+    double* z               # where it rests on a bound, else zero
+    double* w               # what that adds to each row
+
+
+cdef struct FloorArrays:
+    double* diagonal        # of each row: the coefficient of its own unknown
+    double* own             # of each unknown: the largest of those
+    double* reach           # the largest unknown that feeds it
+    Py_ssize_t* role
+
+
+cdef struct PartArrays:
+    Py_ssize_t* anchor      # of each row: one of the unknowns that tie it, or -1
+    double* row_peak        # its largest entry, until the loads take its place
+    double* column_peak
+    double* share           # of each part, at its root
+
+
+cdef struct EffectArrays:
+    double* weight          # of each row: one over its load
+    double* of_step         # of each unknown: the residual that a unit step would cause
+
+
 cdef struct Audit:
     # The arrays in a point's `work`, and what is known about it so far.
     const BoxedLCP* lcp
@@ -24,19 +50,23 @@ cdef struct Audit:
     double* pressure        # of each row
     double* size            # with its floor
     double* load
-    double* row_figure
-    double* own             # of each unknown: its largest entry in its own rows
-    double* reach           # the largest unknown that feeds it
-    double* figure
     Py_ssize_t* parent      # in a forest of unknowns
+    RestingArrays resting
+    FloorArrays floors
+    PartArrays parts
+    EffectArrays effects
 
 
 cdef inline Audit audit_of(const BoxedLCP* lcp, Point* p, bint paired) noexcept nogil:
     cdef Py_ssize_t m = lcp.matrix.m, n = lcp.matrix.n
-    cdef double* rest = p.work + 5 * m
+    cdef double* load = p.work + 3 * m
+    cdef double* row = load + m
+    cdef double* column = row + m
     p.excess, p.pressure = p.work, lcp.q
-    return Audit(lcp, &lcp.matrix, p, paired, 1, p.work + m, p.work + 2 * m, p.work + 3 * m,
-                 p.work + 4 * m, rest, rest + n, rest + 2 * n, <Py_ssize_t*>(rest + 3 * n))
+    return Audit(lcp, &lcp.matrix, p, paired, 1, p.work + m, p.work + 2 * m, load,
+                 <Py_ssize_t*>(column + 3 * n), RestingArrays(column, row),
+                 FloorArrays(row, column, column + n, <Py_ssize_t*>(column + 2 * n)),
+                 PartArrays(<Py_ssize_t*>row, load, column, column + n), EffectArrays(row, column))
 
 
 # Walks over a row leave out the zeros at its ends, which are most of a band that is stored dense.

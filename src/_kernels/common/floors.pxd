@@ -38,9 +38,9 @@ cdef inline void share_reach(Audit* s) noexcept nogil:
     cdef Py_ssize_t j, root
     for j in range(s.a.n):
         root = find_root(s.parent, j)
-        s.reach[root] = max(s.reach[root], s.reach[j])
+        s.floors.reach[root] = max(s.floors.reach[root], s.floors.reach[j])
     for j in range(s.a.n):
-        s.reach[j] = s.reach[find_root(s.parent, j)]
+        s.floors.reach[j] = s.floors.reach[find_root(s.parent, j)]
 
 
 cdef inline bint find_roles(Audit* s, double peak) noexcept nogil:
@@ -52,18 +52,19 @@ cdef inline bint find_roles(Audit* s, double peak) noexcept nogil:
     cdef double own
     cdef bint carries, leads, mixed = False
     for j in range(s.a.n):
-        s.own[j], carries, leads = 0, True, True
+        s.floors.own[j], carries, leads = 0, True, True
         for i in range(block_start(s.lcp.starts, j), block_start(s.lcp.starts, j + 1)):
             own = fabs(entry_at(s.a, i, j)) * inverse(unit(s, j))
-            s.own[j], s.row_figure[i] = max(s.own[j], own), own
+            s.floors.own[j], s.floors.diagonal[i] = max(s.floors.own[j], own), own
             carries &= s.p.size[i] <= FLOOR * peak * own
-        s.figure[j] = SILENT
+        s.floors.role[j] = SILENT
         if not (carries or is_off_bounds(s, j) or s.p.z[j] != 0):
             continue
         for i in range(block_start(s.lcp.starts, j), block_start(s.lcp.starts, j + 1)):
-            leads &= not s.row_figure[i] or LEADING * largest_coefficient(s, i) <= s.row_figure[i]
+            own = s.floors.diagonal[i]
+            leads &= not own or LEADING * largest_coefficient(s, i) <= own
         if leads or is_off_bounds(s, j) or s.p.z[j] != 0:
-            s.figure[j] = LEADS if leads else CARRIES
+            s.floors.role[j] = LEADS if leads else CARRIES
             mixed |= not leads
     return mixed
 
@@ -78,11 +79,11 @@ cdef inline bint feed(Audit* s, Py_ssize_t j, double peak, bint linking) noexcep
     cdef Py_ssize_t i, k, other
     cdef double own, value, ratio, size = magnitude(s, j)
     cdef bint alike, one_way = False
-    cdef const double* role = s.figure
+    cdef const Py_ssize_t* role = s.floors.role
     if s.p.z[j] != 0 and not is_off_bounds(s, j):  # it is held there, and is in no tail
         return False
     for i in range(block_start(s.lcp.starts, j), block_start(s.lcp.starts, j + 1)):
-        own = s.row_figure[i]
+        own = s.floors.diagonal[i]
         if role[j] == SILENT or not own or (is_idle(s.p, i) and s.p.size[i] > FLOOR * peak * own):
             continue
         for k in range(first_entry(s, i), past_entries(s, i)):
@@ -93,7 +94,7 @@ cdef inline bint feed(Audit* s, Py_ssize_t j, double peak, bint linking) noexcep
                      and magnitude(s, other) >= size)
             if not linking:
                 ratio = 1 if alike else min(value / own, 1) * is_off_bounds(s, j)
-                s.reach[j] = max(s.reach[j], ratio * s.reach[other])
+                s.floors.reach[j] = max(s.floors.reach[j], ratio * s.floors.reach[other])
             elif alike and s.parent[j] != s.parent[other]:
                 if depends_on(s, other, j):
                     join(s.parent, j, other)
@@ -106,7 +107,7 @@ cdef inline void reach_by_own_rows(Audit* s, double peak) noexcept nogil:
     cdef Py_ssize_t j, n = s.a.n
     cdef bint one_way = find_roles(s, peak)
     for j in range(n):
-        if s.figure[j] == LEADS:
+        if s.floors.role[j] == LEADS:
             one_way |= feed(s, j, peak, True)
     share_reach(s)
     if one_way:
@@ -129,7 +130,7 @@ cdef inline void link_by_constraints(Audit* s) noexcept nogil:
                 top, most = k, magnitude(s, column_of(s.a, k))
         for k in range(first_entry(s, i), past_entries(s, i) if top >= 0 else 0):
             j = column_of(s.a, k)
-            if (is_off_bounds(s, j) and not (s.own[j] and s.row_figure[i])
+            if (is_off_bounds(s, j) and not (s.floors.own[j] and s.floors.diagonal[i])
                     and 0 < WEAK * coefficient(s, i, k) <= coefficient(s, i, top)):
                 join(s.parent, j, column_of(s.a, top))
 
@@ -161,20 +162,20 @@ cdef inline void raise_to_floors(Audit* s, double peak, bint met_rows_too) noexc
     cdef Py_ssize_t i, j
     cdef bint has_constraints = not s.paired
     for j in range(s.a.n):
-        s.parent[j], s.own[j], s.reach[j] = j, 0, magnitude(s, j)
-    fill(s.a.m, 0, s.row_figure)
+        s.parent[j], s.floors.own[j], s.floors.reach[j] = j, 0, magnitude(s, j)
+    fill(s.a.m, 0, s.floors.diagonal)
     if s.paired:
         reach_by_own_rows(s, peak)
     for i in range(s.a.m):
-        s.size[i] = (noise_floor(s, i, s.reach, 0)
+        s.size[i] = (noise_floor(s, i, s.floors.reach, 0)
                      if met_rows_too or s.p.excess[i] > ROUNDING * s.p.size[i] else s.p.size[i])
-        has_constraints |= s.row_figure[i] == 0
+        has_constraints |= s.floors.diagonal[i] == 0
     if has_constraints:
         link_by_constraints(s)
         share_reach(s)
         for i in range(s.a.m):
             if s.p.pressure[i] == 0:
-                s.size[i] = noise_floor(s, i, s.reach, 0)
+                s.size[i] = noise_floor(s, i, s.floors.reach, 0)
 
 
 cdef inline double with_floors_at(const Audit* s, double reach) noexcept nogil:

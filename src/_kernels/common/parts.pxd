@@ -81,9 +81,17 @@ cdef inline bint may_be_fed_faintly(const Audit* s) noexcept nogil:
     return False
 
 
+cdef inline void find_peaks(Audit* s) noexcept nogil:
+    fill(s.a.m, 1, s.parts.row_peak)
+    find_maxima(s.a, True, s.parts.row_peak, s.parts.column_peak)
+    fill(s.a.n, 1, s.parts.share)
+    find_maxima(s.a, False, s.parts.share, s.parts.row_peak)
+
+
 cdef inline bint is_stray(const Audit* s, Py_ssize_t i, Py_ssize_t k) noexcept nogil:
-    """Whether an entry may be a rounded zero, given the largest of each row and column."""
-    return fabs(entry(s.a, i, k)) < STRAY * min(s.load[i], s.own[column_of(s.a, k)])
+    """Whether an entry may be a rounded zero."""
+    cdef double peak = min(s.parts.row_peak[i], s.parts.column_peak[column_of(s.a, k)])
+    return fabs(entry(s.a, i, k)) < STRAY * peak
 
 
 cdef inline bint binds(const Audit* s, Py_ssize_t i, Py_ssize_t k) noexcept nogil:
@@ -113,7 +121,7 @@ cdef inline Py_ssize_t join_row(Audit* s, Py_ssize_t i, Py_ssize_t owner,
     return first
 
 
-cdef inline bint pass_shares_on(Audit* s, const double* anchor) noexcept nogil:
+cdef inline bint pass_shares_on(Audit* s, const Py_ssize_t* anchor) noexcept nogil:
     """A part also has the share of those that it depends on. Says whether any has grown."""
     cdef Py_ssize_t step, i, k, part, other
     cdef bint grown = False
@@ -121,14 +129,14 @@ cdef inline bint pass_shares_on(Audit* s, const double* anchor) noexcept nogil:
         i = min(step, 2 * s.a.m - 1 - step)
         for k in range(first_entry(s, i), past_entries(s, i) if anchor[i] >= 0 else 0):
             if binds(s, i, k):
-                part = find_root(s.parent, <Py_ssize_t>anchor[i])
+                part = find_root(s.parent, anchor[i])
                 other = find_root(s.parent, column_of(s.a, k))
-                grown |= s.figure[other] > s.figure[part]
-                s.figure[part] = max(s.figure[part], s.figure[other])
+                grown |= s.parts.share[other] > s.parts.share[part]
+                s.parts.share[part] = max(s.parts.share[part], s.parts.share[other])
     return grown
 
 
-cdef inline bint load_by_feeds(Audit* s, const double* anchor) noexcept nogil:
+cdef inline bint load_by_feeds(Audit* s, const Py_ssize_t* anchor) noexcept nogil:
     """A part that shows no q is loaded by the terms from outside it, however slight.
 
     Says whether there is any such part.
@@ -137,24 +145,24 @@ cdef inline bint load_by_feeds(Audit* s, const double* anchor) noexcept nogil:
     cdef double term, feed
     cdef bint found = False
     for i in range(s.a.m):
-        part, feed = -1 if anchor[i] < 0 else find_root(s.parent, <Py_ssize_t>anchor[i]), 0
-        if part < 0 or s.figure[part] > 0:
+        part, feed = -1 if anchor[i] < 0 else find_root(s.parent, anchor[i]), 0
+        if part < 0 or s.parts.share[part] > 0:
             continue
         for k in range(first_entry(s, i), past_entries(s, i)):
             j = column_of(s.a, k)
             term, other = fabs(entry(s.a, i, k) * s.p.z[j]) / s.p.size[i], find_root(s.parent, j)
-            if s.figure[other] > 0 and not binds(s, i, k):
+            if s.parts.share[other] > 0 and not binds(s, i, k):
                 feed += term
             elif other != part and 0 < term <= least_tie(s):
                 feed += term + DROWNED  # such a z may be noise, and must drown nothing
-        s.figure[part] = min(s.figure[part], -feed)  # the sign tells it from the share of a q
+        s.parts.share[part] = min(s.parts.share[part], -feed)  # negative, unlike that of a q
         found |= feed > 0
     for j in range(s.a.n):
-        s.figure[j] = fabs(s.figure[j])
+        s.parts.share[j] = fabs(s.parts.share[j])
     return found
 
 
-cdef inline void spread_shares(Audit* s, const double* anchor) noexcept nogil:
+cdef inline void spread_shares(Audit* s, const Py_ssize_t* anchor) noexcept nogil:
     for _ in range(MOST_PASSES):
         if not pass_shares_on(s, anchor):
             break
@@ -164,26 +172,23 @@ cdef inline void lower_loads_of_huge_parts(Audit* s) noexcept nogil:
     cdef Py_ssize_t i, j, owner = 0
     cdef double share
     cdef bint one_way = False
-    cdef double* anchor = s.row_figure  # one of the unknowns that tie each row, or -1
-    fill(s.a.m, 1, s.load)
-    find_maxima(s.a, True, s.load, s.own)
-    fill(s.a.n, 1, s.figure)
-    find_maxima(s.a, False, s.figure, s.load)
+    cdef Py_ssize_t* anchor = s.parts.anchor
+    find_peaks(s)
     for j in range(s.a.n):
-        s.parent[j], s.figure[j] = j, 0
+        s.parent[j], s.parts.share[j] = j, 0
     for i in range(s.a.m):
         while s.paired and block_start(s.lcp.starts, owner + 1) <= i:
             owner += 1
         anchor[i] = -1 if is_idle(s.p, i) else join_row(s, i, owner if s.paired else -1, &one_way)
     for i in range(s.a.m):
         if anchor[i] >= 0:
-            j = find_root(s.parent, <Py_ssize_t>anchor[i])
-            s.figure[j] = max(s.figure[j], share_of(s, i))
+            j = find_root(s.parent, anchor[i])
+            s.parts.share[j] = max(s.parts.share[j], share_of(s, i))
     if one_way:
         spread_shares(s, anchor)
     if load_by_feeds(s, anchor) and one_way:
         spread_shares(s, anchor)
     for i in range(s.a.m):
-        share = s.figure[find_root(s.parent, <Py_ssize_t>anchor[i])] if anchor[i] >= 0 else 0
+        share = s.parts.share[find_root(s.parent, anchor[i])] if anchor[i] >= 0 else 0
         s.load[i] = s.size[i] * (share if 0 < share < DROWNED else max(
             DROWNED, min(s.share, unevenness(s) * share) if share else s.share))

@@ -100,12 +100,12 @@ cdef bint add_resting_terms(Audit* s) noexcept nogil:
     cdef Py_ssize_t i, j
     cdef bint rests = False
     for j in range(s.a.n):
-        s.figure[j] = 0 if is_off_bounds(s, j) else s.p.z[j]
-        rests |= s.figure[j] != 0
+        s.resting.z[j] = 0 if is_off_bounds(s, j) else s.p.z[j]
+        rests |= s.resting.z[j] != 0
     if rests:
         for i in range(s.a.m):
-            s.pressure[i], s.row_figure[i] = fabs(s.lcp.q[i]), 0
-        add_sized(s.a, False, s.figure, s.row_figure, s.pressure)
+            s.pressure[i], s.resting.w[i] = fabs(s.lcp.q[i]), 0
+        add_sized(s.a, False, s.resting.z, s.resting.w, s.pressure)
         s.p.pressure = s.pressure
     return rests
 
@@ -124,11 +124,10 @@ cdef void find_loads(Audit* s, bint floors, double peak, bint huge,
 
 
 cdef void find_effects(Audit* s) noexcept nogil:
-    """Put in `figure` the residual that a unit step of each unknown would cause."""
     cdef Py_ssize_t i
     for i in range(s.a.m):
-        s.row_figure[i] = min(1 / s.load[i], NEAR_OVERFLOW)
-    find_maxima(s.a, True, s.row_figure, s.figure)
+        s.effects.weight[i] = min(1 / s.load[i], NEAR_OVERFLOW)
+    find_maxima(s.a, True, s.effects.weight, s.effects.of_step)
 
 
 cdef Verdict judge_rows(Audit* s, bint by_distance) noexcept nogil:
@@ -143,14 +142,14 @@ cdef Verdict judge_rows(Audit* s, bint by_distance) noexcept nogil:
         outside = max(s.lcp.lower[j] - z, z - s.lcp.upper[j])
         if outside > 0:
             verdict.strict = INFINITY
-            verdict.residual = max(verdict.residual, min(outside * s.figure[j], 1) or 1)
+            verdict.residual = max(verdict.residual, min(outside * s.effects.of_step[j], 1) or 1)
         for i in range(block_start(s.lcp.starts, j), block_start(s.lcp.starts, j + 1)):
             residual = row_residual(s.p.excess[i], s.size[i], s.load[i], s.lcp.precision)
             verdict.strict = max(verdict.strict, residual)
             if residual > verdict.residual:
                 distance = z - s.lcp.lower[j] if s.p.w[i] > 0 else s.lcp.upper[j] - z
-                if by_distance and s.figure[j] and s.load[i] >= DROWNED * s.size[i]:
-                    residual = min(residual, distance * s.figure[j])
+                if by_distance and s.effects.of_step[j] and s.load[i] >= DROWNED * s.size[i]:
+                    residual = min(residual, distance * s.effects.of_step[j])
                 verdict.residual = max(verdict.residual, residual)
     return verdict
 
@@ -385,7 +384,7 @@ def yardsticks(Entries entries not None, q, lower, upper, z, starts=None, *, equ
         find_effects(&s)
         copy(a.m, s.size, size)
         copy(a.m, s.load, load)
-        copy(a.n, s.figure, effect)
+        copy(a.n, s.effects.of_step, effect)
     return buffers.w, *found
 
 

@@ -116,11 +116,11 @@ cdef ExitFlag try_other_units(Workspace* ws) noexcept nogil:
     rescale(&ws.scaling, True)
     ws.active.has_inverse = False
     cdef ExitFlag outcome = lemke(ws, NULL, False)
-    copy(ws.n, ws.answer.z, ws.blocks.centre)
+    copy(ws.n, ws.answer.z, ws.saved.answer)
     rescale(&ws.scaling, False)  # in which every verdict is reached
     ws.active.has_inverse = False
     forget_answer(ws)
-    if verify_given(ws, ws.blocks.centre) or verify_given(ws, ws.start):
+    if verify_given(ws, ws.saved.answer) or verify_given(ws, ws.start):
         return SOLVED
     return INACCURATE if outcome == SOLVED else outcome
 

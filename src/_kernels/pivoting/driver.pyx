@@ -154,9 +154,9 @@ cdef ExitFlag nearest_first(Workspace* ws, Start start, Method method,
     load_problem(&ws.scaling, given.q, given.lower, given.upper)
     if is_final(outcome) and outcome != INFEASIBLE:
         ws.method = ws.answer.method
-        copy(ws.n, ws.answer.z, ws.blocks.centre)
+        copy(ws.n, ws.answer.z, ws.saved.answer)
         forget_answer(ws)
-        verify_given(ws, ws.blocks.centre)
+        verify_given(ws, ws.saved.answer)
         if has_solution(ws) or outcome != SOLVED:
             return SOLVED if has_solution(ws) else outcome
     ws.last.on_inverse = False

@@ -96,11 +96,11 @@ cdef bint refute_by_null_vector(Workspace* ws) noexcept nogil:
             ws.farkas.costs[block.rank] = z / ws.scaling.columns[j]
             block.rank += 1
     for j in range(ws.n):  # or it may be exactly singular
-        ws.path.diagonal[j] = column(&ws.lcp, j)[j]
+        ws.saved.diagonal[j] = column(&ws.lcp, j)[j]
         column(&ws.lcp, j)[j] *= 1 + DBL_EPSILON
     cdef bint is_regular = block.rank and invert_block(block, 0)
     for j in range(ws.n):
-        column(&ws.lcp, j)[j] = ws.path.diagonal[j]
+        column(&ws.lcp, j)[j] = ws.saved.diagonal[j]
     if not is_regular:
         return False
     fill(ws.m, 0, ws.farkas.y)

@@ -8,7 +8,7 @@ cdef ExitFlag seek_moderate_point(Workspace* ws, Method method) noexcept nogil
 # What becomes of INFEASIBLE if its margin is within the noise: SOLVED or CONTRADICTORY.
 cdef ExitFlag review_refutation(Workspace* ws) noexcept nogil
 # Whether errors in the matrix could account for all of its curvature along the answer.
-cdef bint follows_noise(const Workspace* ws) noexcept nogil
+cdef bint is_along_null_vector(const Workspace* ws) noexcept nogil
 
 
 cdef inline bint is_rounded(const Workspace* ws) noexcept nogil:

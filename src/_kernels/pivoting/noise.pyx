@@ -87,7 +87,7 @@ cdef ExitFlag with_raised_diagonal(Workspace* ws, Method method) noexcept nogil:
 
 cdef ExitFlag seek_moderate_point(Workspace* ws, Method method) noexcept nogil:
     cdef Py_ssize_t j
-    cdef double* diagonal = ws.path.diagonal
+    cdef double* diagonal = ws.saved.diagonal
     cdef double error = noise_of(ws) / NOISE_GAIN
     if ws.lcp.vertical:
         return attempt(ws, BLOCK_PIVOT, 250)
@@ -114,10 +114,9 @@ cdef ExitFlag review_refutation(Workspace* ws) noexcept nogil:
     cdef double margin = ws.check.margin
     if not is_thin(ws):
         return INFEASIBLE
-    # The search tries other Farkas vectors, though not on a vertical problem.
-    copy(ws.n, ws.certificate, ws.path.tableau_row)
+    copy(ws.m, ws.certificate, ws.saved.certificate)  # the search tries others
     seek_moderate_point(ws, AUTO)
-    copy(ws.n, ws.path.tableau_row, ws.certificate)
+    copy(ws.m, ws.saved.certificate, ws.certificate)
     ws.check.margin = margin
     if has_moderate_solution(ws):
         return SOLVED
@@ -126,7 +125,7 @@ cdef ExitFlag review_refutation(Workspace* ws) noexcept nogil:
     return SOLVED if has_solution(ws) else CONTRADICTORY if is_rounded(ws) else INFEASIBLE
 
 
-cdef bint follows_noise(const Workspace* ws) noexcept nogil:
+cdef bint is_along_null_vector(const Workspace* ws) noexcept nogil:
     cdef Py_ssize_t i, j, row
     cdef const double* w = ws.answer.w
     cdef const double* rows = ws.scaling.rows

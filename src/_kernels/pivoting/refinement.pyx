@@ -53,7 +53,7 @@ cdef double find_error(Workspace* ws) noexcept nogil:
     """Put the error of the active z in blocks.step, and return its size."""
     cdef ActiveBlock* block = &ws.active
     cdef Py_ssize_t j, c, k = block.rank
-    cdef double* carries = ws.farkas.y
+    cdef double* carries = ws.carries
     cdef double* step = ws.blocks.step
     cdef double* residual = ws.basis.residual if block.has_inverse else step
     copy(ws.m, ws.lcp.q, ws.w)
@@ -77,7 +77,7 @@ cdef bint refine(Workspace* ws) noexcept nogil:
     cdef Py_ssize_t c, steps
     cdef double error, last = INFINITY
     cdef bint converges = False
-    cdef double* start = ws.farkas.trial
+    cdef double* start = ws.saved.unrefined
     copy(ws.n, ws.z, start)
     for steps in range(MOST_STEPS):
         error = find_error(ws)

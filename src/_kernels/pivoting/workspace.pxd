@@ -85,6 +85,14 @@ cdef struct FarkasArrays:
     Py_ssize_t* is_flat
 
 
+cdef struct SavedArrays:
+    # What is put aside while something else takes its place.
+    double* diagonal        # of the matrix, while that is raised
+    double* unrefined       # z
+    double* answer          # z, while the problem is scaled or bounded in another way
+    double* certificate
+
+
 cdef struct WarmStart:
     # What the next solve may start from.
     bint is_known
@@ -119,6 +127,8 @@ cdef struct Workspace:
     BlockArrays blocks
     PathArrays path
     FarkasArrays farkas
+    SavedArrays saved
+    double* carries         # of w, when it is summed in twice the precision
     double* spelt_lower     # room for bounds that the caller gave as one number
     double* spelt_upper
     double* lanes           # room for the method of lanes/path.pxi

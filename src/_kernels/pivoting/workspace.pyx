@@ -31,6 +31,8 @@ cdef inline void lay_out(Workspace* ws, Arena* arena, Py_ssize_t m, Py_ssize_t n
     ws.farkas = FarkasArrays(floats(arena, m), floats(arena, n + 2), floats(arena, n),
                              floats(arena, n), floats(arena, m + n + 1), indices(arena, m + n + 1),
                              floats(arena, m), indices(arena, m), indices(arena, n))
+    ws.saved = SavedArrays(floats(arena, n), floats(arena, n), floats(arena, n), floats(arena, m))
+    ws.carries = floats(arena, m)
     ws.spelt_lower, ws.spelt_upper = floats(arena, n), floats(arena, n)
     ws.lanes, ws.sweep_steps = floats(arena, room_for(n, 1)), floats(arena, m)
     cdef Py_ssize_t square = n if m == n else 0  # the interior-point method takes no blocks
