@@ -13,9 +13,33 @@ from lcpkit._forms.run import Run
 from lcpkit._kernels.bindings.solution import Solution
 from lcpkit._kernels.common.status import Status
 from lcpkit._methods.extended import faces
+from lcpkit._policy import table
 from lcpkit._policy.dispatch import solve_directly
 from lcpkit._policy.extended import convex, square
 from lcpkit._policy.methods import METHODS, load
+from lcpkit._policy.table import always, go_through
+
+
+class ExtendedRun(Run[ExtendedSystem]):
+    """A run that can put a huge solution aside, to stand only if nothing better is found."""
+
+    huge: FloatArray | None = None
+
+    @property
+    def is_settled(self) -> bool:
+        """A verdict on rounded data may yet give way to a certificate."""
+        return self.decided and not self.problem.precision
+
+    def recall_huge(self) -> None:
+        if self.huge is not None and not self.solved:
+            self.offer(self.huge)
+
+    def conclude(self) -> Solution:
+        self.recall_huge()
+        return super().conclude()
+
+
+Stage = table.Stage[ExtendedRun]
 
 
 def solve(system: ExtendedSystem, settings: Settings) -> Solution:
@@ -25,7 +49,7 @@ def solve(system: ExtendedSystem, settings: Settings) -> Solution:
 
         rough = solve(system, replace(settings, exact=False))
         return within_default_limit(settings, lambda limits: make_exact(system, limits, rough))
-    run = Run(system, settings, "block_pivot")
+    run = ExtendedRun(system, settings, "block_pivot")
     if settings.guess is not None:
         run.offer(settings.guess)
     elif system.constants[: system.signed].min(initial=0) >= 0:
@@ -41,30 +65,51 @@ def solve(system: ExtendedSystem, settings: Settings) -> Solution:
     return within_default_limit(settings, search)
 
 
-def auto(run: Run[ExtendedSystem]) -> None:
-    system = run.problem
-    faces.pivot(run, system.to_x(run.best))
-    # Pivoting takes rounded data literally. The other methods prefer a point of moderate size.
-    huge = run.best if run.solved and system.follows_noise(run.best) else None
-    if huge is not None:
+def _pivot(run: ExtendedRun) -> bool:
+    """It takes rounded data literally. The other methods prefer a point of moderate size."""
+    faces.pivot(run, run.problem.to_x(run.best))
+    if run.solved and run.problem.follows_noise(run.best):
+        run.huge = run.best
         run.forget()
-    try:
-        square.solve_as_lcp(run)
-        gap = None if run.finished else convex.convex_gap(system, run.limits.deadline)
-        if gap is not None:
-            convex.minimise(run, gap)
-    finally:
-        if huge is not None and not run.solved:
-            run.offer(huge)
-    if not run.finished:
-        convex.refute(run)
-    if system.precision:
-        from lcpkit._policy import rounded
+    return run.decided
 
-        free, rows = np.full(system.size, np.inf), np.arange(len(system.constants))
-        parts = system.rows, system.constants, (-free, free), (rows >= 0, rows >= system.signed)
-        rounded.refute_unscaled(run, solve_directly, *parts)
-    if not run.decided:
+
+def _as_lcp(run: ExtendedRun) -> bool:
+    square.solve_as_lcp(run)
+    return run.is_settled
+
+
+def _least_gap(run: ExtendedRun) -> bool:
+    gap = convex.convex_gap(run.problem, run.limits.deadline)
+    return gap is not None and convex.minimise(run, gap) and run.is_settled
+
+
+def _refute(run: ExtendedRun) -> bool:
+    convex.refute(run)
+    return run.is_settled
+
+
+def _refute_rounded(run: ExtendedRun) -> bool:
+    from lcpkit._policy import rounded
+
+    system = run.problem
+    run.recall_huge()
+    free, rows = np.full(system.size, np.inf), np.arange(len(system.constants))
+    parts = system.rows, system.constants, (-free, free), (rows >= 0, rows >= system.signed)
+    return rounded.refute_unscaled(run, solve_directly, *parts)
+
+
+_AUTO = (
+    Stage(always, _pivot),
+    Stage(lambda run: not run.finished, _as_lcp),
+    Stage(lambda run: not run.finished, _least_gap),
+    Stage(lambda run: not run.finished and run.huge is None, _refute),
+    Stage(lambda run: run.problem.precision > 0, _refute_rounded),
+)
+
+
+def auto(run: ExtendedRun) -> None:
+    if not (go_through(_AUTO, run) or run.decided):
         run.spend(0)
 
 
