@@ -220,6 +220,16 @@ def test_a_network_with_one_source_and_no_ground_is_infeasible(lower):
 
 
 @each_storage
+def test_a_rounded_zero_in_q_is_no_load_beside_a_penalty_in_any_units(store):
+    M = line(5).toarray()
+    M[0, 0], M[-1, -1], q = 1e25, 1, np.array([-2e25, 0, 4e-16, 0, 0])
+    for seed in range(100):
+        rows, columns = 10 ** np.random.default_rng(seed).uniform(-6, 6, (2, 5))
+        result = lcpkit.solve(store(rows[:, None] * M * columns), rows * q)
+        assert result.success and np.allclose(result.z * columns, 2)
+
+
+@each_storage
 def test_1e20_is_infinite_in_any_units(store):
     M = np.array([[0, 0, -1, 0], [0, 0, 16, 2], [1, -16, 0, -0.5], [0, -2, 0.5, 0]]) / 8
     q = np.array([-0.6, -0.005, 0.6, -0.6])  # nothing can raise the first row

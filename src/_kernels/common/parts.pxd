@@ -94,28 +94,25 @@ cdef inline bint is_stray(const Audit* s, Py_ssize_t i, Py_ssize_t k) noexcept n
     return fabs(entry(s.a, i, k)) < STRAY * peak
 
 
-cdef inline bint binds(const Audit* s, Py_ssize_t i, Py_ssize_t k) noexcept nogil:
-    return ties(s, i, column_of(s.a, k), entry(s.a, i, k)) and not is_stray(s, i, k)
-
-
 cdef inline Py_ssize_t join_row(Audit* s, Py_ssize_t i, Py_ssize_t owner,
                                 bint* one_way) noexcept nogil:
     """Put the unknowns that tie row i in one part, and return one of them, or -1.
 
     One whose own rows do without the row's `owner` stays apart, and must show a load by itself.
+    So does one that a stray entry ties, as any would to a z that is huge enough.
     """
-    cdef Py_ssize_t k, strictly, first = -1
+    cdef Py_ssize_t j, k, strictly, first = -1
     for strictly in range(owner >= 0, -1, -1):
         for k in range(first_entry(s, i), past_entries(s, i)):
-            if not binds(s, i, k):
+            j = column_of(s.a, k)
+            if not ties(s, i, j, entry(s.a, i, k)) or (
+                    first >= 0 and find_root(s.parent, first) == find_root(s.parent, j)):
                 continue
-            if first >= 0 and find_root(s.parent, first) == find_root(s.parent, column_of(s.a, k)):
-                continue
-            if strictly and not depends_on(s, column_of(s.a, k), owner):
+            if is_stray(s, i, k) or (strictly and not depends_on(s, j, owner)):
                 one_way[0] = True
             else:
-                first = column_of(s.a, k) if first < 0 else first
-                join(s.parent, first, column_of(s.a, k))
+                first = j if first < 0 else first
+                join(s.parent, first, j)
         if first >= 0:
             break
     return first
@@ -128,7 +125,7 @@ cdef inline bint pass_shares_on(Audit* s, const Py_ssize_t* anchor) noexcept nog
     for step in range(2 * s.a.m):  # there and back
         i = min(step, 2 * s.a.m - 1 - step)
         for k in range(first_entry(s, i), past_entries(s, i) if anchor[i] >= 0 else 0):
-            if binds(s, i, k):
+            if ties(s, i, column_of(s.a, k), entry(s.a, i, k)):
                 part = find_root(s.parent, anchor[i])
                 other = find_root(s.parent, column_of(s.a, k))
                 grown |= s.parts.share[other] > s.parts.share[part]
@@ -151,10 +148,8 @@ cdef inline bint load_by_feeds(Audit* s, const Py_ssize_t* anchor) noexcept nogi
         for k in range(first_entry(s, i), past_entries(s, i)):
             j = column_of(s.a, k)
             term, other = fabs(entry(s.a, i, k) * s.p.z[j]) / s.p.size[i], find_root(s.parent, j)
-            if s.parts.share[other] > 0 and not binds(s, i, k):
-                feed += term
-            elif other != part and 0 < term <= least_tie(s):
-                feed += term + DROWNED  # such a z may be noise, and must drown nothing
+            if other != part and 0 < term <= least_tie(s):  # a z without a load may be noise
+                feed += term if s.parts.share[other] > 0 else term + DROWNED
         s.parts.share[part] = min(s.parts.share[part], -feed)  # negative, unlike that of a q
         found |= feed > 0
     for j in range(s.a.n):
