@@ -43,6 +43,7 @@ kernels = {
     'loads.pyi', 'loads.pyx',
     'pattern.pxd', 'pattern.pyi', 'pattern.pyx', 'relax.pyi', 'relax.pyx',
     'rows.pxd', 'rows.pyi', 'rows.pyx', 'tridiagonal.pyi', 'tridiagonal.pyx',
+    'zmatrix.pyi', 'zmatrix.pyx',
   ],
   'contact': [
     'admm.pxd', 'admm.pyx', 'auto.pxd', 'auto.pyx', 'gauss_seidel.pxd', 'gauss_seidel.pyx',

@@ -13,6 +13,8 @@ import checker
 import lcpkit
 import oracle
 from benchmarks import families
+from lcpkit._kernels.common.entries import Entries
+from lcpkit._kernels.sparse import zmatrix
 
 Z_CASES = [case for case in cases.examples("lcp") if "Z" in case.expected["classes"]]
 COUNTS = [
@@ -287,3 +289,16 @@ def test_a_time_limit_covers_the_least_element():
     M = queue(50, 1, 1) + np.eye(50)
     report = lcpkit.analyze_z(M, -np.ones(50), time_limit=0)
     assert (len(report.k_part), report.position) == (50, None)
+
+
+@pytest.mark.parametrize("store", [np.array, np.asfortranarray, sparse.csr_array])
+def test_only_a_dominant_matrix_and_an_accurate_point_are_spared_refinement(store):
+    def is_sharp(M, q, z):
+        return zmatrix.is_sharp(Entries(store(np.array(M, float))), *np.array([q, z], float), 1e-12)
+
+    by_rows, by_columns = [[2, -1], [-9, 10]], [[2, -9], [-1, 10]]
+    assert is_sharp(by_rows, [-1, -1], [1, 1]) and is_sharp(by_columns, [7, -9], [1, 1])
+    assert is_sharp(by_rows, [-2, 10], [1, 0])
+    assert not is_sharp(by_rows, [-1, -1], [1, 1 + 1e-11])
+    assert not is_sharp(by_rows, [-2, 9 - 1e-10], [1, 0])
+    assert not is_sharp([[1, -1], [-1, 1]], [0, 0], [1, 1])  # a solution, but not the least

@@ -68,6 +68,8 @@ ILL_CONDITIONED_LOAD: Final = 1e-10  # of z: a plain solve may then have under s
 CLEAR_RANK: Final = 2e-4  # a singular value between the rounding and this leaves the rank in doubt
 RANK_GAP: Final = 200  # and so does one within this factor of the rounding
 STRAY_MULTIPLIER: Final = 1e-4  # of the largest: what errors in the matrix may leave for a zero
+KRYLOV_REDUCTION: Final = 1e-9  # in a step of refinement, so that the second reaches the last digit
+KRYLOV_RESIDUAL: Final = 1e-7  # of the load: what such a step may leave in its worst row
 SETTLED: Final = 1e-13  # of z: refinement whose steps shrink this far has a regular matrix
 
 # Extended problems.
@@ -103,5 +105,6 @@ CLEARANCES: Final = 1e-2, 1e-5, 1e-8, 1e-11, 0  # of the diagonal: the larger, t
 # Of each entry: for exact data it covers the rounding of the elimination.
 ELIMINATION_ERROR: Final = 1e-12
 CLEARLY_K: Final = 1e-3  # a block whose inverse takes its own rounding to less than this of z
+SHARP_LEAST: Final = 1e-12  # a least element proved this accurate is not refined
 TIGHT: Final = 1e-11  # a w this small beside its terms is zero
 SLACK_ROW: Final = 1e-3  # and one this large, beside q too, is not worth a factorisation

@@ -9,6 +9,8 @@ import numpy as np
 
 from lcpkit._base.types import FloatArray, Matrix
 from lcpkit._forms.system import System
+from lcpkit._kernels.common.entries import Entries
+from lcpkit._kernels.sparse.zmatrix import is_z
 
 if TYPE_CHECKING:
     from lcpkit._linalg.structure import MatrixStructure
@@ -52,8 +54,8 @@ def _require_tridiagonal(matrix: Any, who: str) -> None:
 
 def require_z(matrix: Matrix, who: str) -> None:
     """Raise unless no entry off the diagonal is positive, and name the first that is."""
-    positive: Any = matrix > 0
-    if positive.sum() > positive.diagonal().sum():
+    if not is_z(Entries(matrix)):
+        positive: Any = matrix > 0
         rows, cols = positive.nonzero()
         first = np.argmax(rows != cols)
         i, j = rows[first], cols[first]

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse import csc_array, find
 from scipy.sparse.csgraph import breadth_first_order
 
-from lcpkit._base.constants import CLEARLY_K, DOUBT
+from lcpkit._base.constants import CLEARLY_K, DOUBT, SHARP_LEAST
 from lcpkit._base.input import as_bounds, as_square, as_vector
 from lcpkit._base.labels import Axis
 from lcpkit._base.limits import LimitReached, require_time
@@ -23,6 +23,7 @@ from lcpkit._forms.system import System
 from lcpkit._kernels.bindings.solution import Solution
 from lcpkit._kernels.common.certificate import stays_negative, thin_margin_note
 from lcpkit._kernels.common.status import Status
+from lcpkit._kernels.sparse.zmatrix import is_sharp
 from lcpkit._linalg.factor import Factor
 from lcpkit._linalg.inertia.blocks import DEFINITE, IrreducibleBlocks
 from lcpkit._linalg.inertia.membership import DEFAULT_STEPS
@@ -89,10 +90,12 @@ def least_element(
     n = matrix.shape[0]
     zeros, caps = as_bounds(0, math.inf if cap is None else cap, n, names=("0", "cap"))
     require_z(matrix, "least_element")
-    data = matrix, as_vector(q, "q", n), zeros, np.full(n, math.inf)
+    data = matrix, as_vector(q, "q", n), zeros, caps if cap is None else np.full(n, math.inf)
     system = System.from_caller(*data, source=(M, q, 0, math.inf)).known_to(settings.tol)
-    result = solve_for_least(system, settings)
-    if not result.success or (result.z <= caps).all():
+    result = dispatch.solve(system, settings)
+    if n and result.success and not is_sharp(system.entries, system.q, result.z, SHARP_LEAST):
+        result = _made_least(system, result, settings)
+    if cap is None or not result.success or (result.z <= caps).all():
         return result
 
     run = Run(system, settings, result.method)
@@ -116,7 +119,10 @@ def least_element(
 
 def solve_for_least(system: System, settings: Settings) -> Solution:
     """The solution of `auto`, made the least one to the last digit that the data determines."""
-    result = dispatch.solve(system, settings)
+    return _made_least(system, dispatch.solve(system, settings), settings)
+
+
+def _made_least(system: System, result: Solution, settings: Settings) -> Solution:
     if not result.success or not 0 < np.count_nonzero(result.z) <= _SHARPENED_UP_TO:
         return result
     try:
