@@ -65,6 +65,8 @@ def _goes_to_dense_kernels(matrix: Matrix, method: str) -> bool:
     if method == "auto":
         return work.is_plainly_dense(matrix)
     row = METHODS[method]
+    if row.dense_if_small and work.is_small(matrix):
+        return True
     return row.dense and (row.sparse is None or isinstance(matrix, np.ndarray))
 
 

@@ -15,6 +15,7 @@ class MethodRow(NamedTuple):
 
     dense: bool = False  # filled in from the table in pivoting/methods.pyx
     sparse: str | None = None  # its stages on a sparse matrix
+    dense_if_small: bool = False  # those cost far more to set up, for the same answer
     vertical: bool = False  # either of those takes blocks of rows too
     operator: str | None = None  # its function for a matrix-free problem
     extended: str | None = None  # and for an extended one
@@ -43,7 +44,9 @@ METHODS: dict[str, MethodRow] = {
     "murty": MethodRow(vertical=True),
     "mohan": MethodRow(needs=Needs.Z | Needs.LOWER_BOUNDS, options=("covering_vector",)),
     "chandrasekaran": MethodRow(
-        sparse="_policy.stages:CHANDRASEKARAN", needs=Needs.Z | Needs.LOWER_BOUNDS
+        sparse="_policy.stages:CHANDRASEKARAN",
+        dense_if_small=True,
+        needs=Needs.Z | Needs.LOWER_BOUNDS,
     ),
     "tridiagonal": MethodRow(sparse="_policy.stages:TRIDIAGONAL", needs=Needs.TRIDIAGONAL),
     "multilevel": MethodRow(sparse="_policy.stages:MULTILEVEL", needs=Needs.Z | Needs.DIAGONAL),

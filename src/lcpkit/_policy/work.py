@@ -35,11 +35,16 @@ def sparse_work(structure: MatrixStructure) -> float:
     return call + _INDEXED_ENTRY * structure.matrix.nnz
 
 
+def is_small(matrix: Matrix) -> bool:
+    """Whether a dense solve is over before a survey would be."""
+    return bool(matrix.shape[0] * matrix.shape[1] <= _SURVEY_CALL)
+
+
 def is_plainly_dense(matrix: Matrix) -> bool:
     """Whether a glance shows that the matrix has no structure worth a survey."""
     m, n = matrix.shape
     if not isinstance(matrix, np.ndarray):
-        if m * n <= _SURVEY_CALL:
+        if is_small(matrix):
             return True
         is_cheaper = _is_dense_cheaper(m * n, _GENERAL_CALL + _INDEXED_ENTRY * matrix.nnz)
         return is_cheaper and bool(np.count_nonzero(matrix.data > 0) > m)  # so not a Z-matrix
