@@ -292,6 +292,25 @@ def test_a_sparse_cantilever_is_solved_to_the_last_digit(n):
     assert result.success and abs(result.z - z).max() < 1e-12
 
 
+@pytest.mark.parametrize(
+    ("bands", "method"),
+    [
+        ({-1: -1, 0: 2, 1: -1}, "tridiagonal"),
+        ({-1: -3, 0: 1, 1: 3}, "tridiagonal"),
+        ({-1: 1, 0: 1, 1: 1}, "tridiagonal"),  # its second pivot is zero
+        ({-40: 1, -1: -2, 0: 7, 1: -2, 40: 1}, "conjugate_gradient"),
+        ({-2: 1, -1: -4, 0: 6, 1: -4, 2: 1}, "block_pivot"),  # too slow for the same
+    ],
+)
+def test_sparse_equations_get_their_last_digit_by_every_means(bands, method):
+    n = 3000
+    M = sp.diags_array(list(map(float, bands.values())), offsets=list(bands), shape=(n, n))
+    z = np.random.default_rng(0).integers(-9, 9, n)
+    result = lcpkit.solve(M, -(M @ z), lower=None)
+    assert result.success and result.method == method
+    assert abs(result.z - z).max() < 1e-14
+
+
 def test_singular_sparse_equations_still_get_their_verdict():
     M = 0.1 * (line(3000) - sp.diags_array(np.r_[1.0, np.zeros(2998), 1]))
     for q, status in (np.ones(3000), "infeasible"), (M @ np.cos(np.arange(3000)), "solved"):

@@ -7,6 +7,7 @@ from scipy.linalg.cython_blas cimport dgemm, dtrsv
 
 import numpy as np
 
+from lcpkit._kernels.common.bits cimport mixed
 from lcpkit._kernels.common.blas_int cimport blas_int
 from lcpkit._kernels.common.clock cimport Clock, must_stop, raise_interrupt, start_clock
 from lcpkit._kernels.common.constants cimport SCALED_ASYMMETRY
@@ -114,6 +115,30 @@ cdef class Factorisation:
         with nogil:
             target = self.refine(values, diagonal, b, x, transposed, steps, target)
         return target
+
+    def backward_error(self, const double[::1] values, const double[::1] diagonal):
+        """Of one solve with the factor of these CSR entries: the worst row's, beside its terms."""
+        cdef Py_ssize_t i, p
+        cdef double term, residual, size, worst = 0
+        cdef double[::1] b = self.residual, x = self.correction
+        self.require(values.shape[0], diagonal.shape[0])
+        if self.indptr is None:
+            raise ValueError("expected a sparse matrix")
+        with nogil:
+            for i in range(self.n):
+                size = 0
+                for p in range(self.indptr[i], self.indptr[i + 1]):
+                    size += fabs(values[p])
+                b[i] = x[i] = size * (0.5 + (mixed(i, 0) % 4096) / 2048.0)
+            self.solve(x, False)
+            for i in range(self.n):
+                residual, size = b[i] - diagonal[i] * x[i], b[i] + fabs(diagonal[i] * x[i])
+                for p in range(self.indptr[i], self.indptr[i + 1]):
+                    term = values[p] * x[self.indices[p]]
+                    residual, size = residual - term, size + fabs(term)
+                if b[i] > 0:
+                    worst = max(worst, fabs(residual) / size if size < INFINITY else INFINITY)
+        return worst
 
     def require(self, stored, *lengths):
         if not self.reserved:

@@ -22,7 +22,7 @@ from lcpkit._kernels.linalg.direct import (
 )
 from lcpkit._kernels.linalg.multifrontal import SparseFactorisation
 from lcpkit._kernels.linalg.pivoted import PivotedFactorisation
-from lcpkit._linalg.arrays import Sparse, as_csr, largest, times, with_data
+from lcpkit._linalg.arrays import Sparse, as_csr
 
 _SMALL = 128  # up to here a dense LU takes less time than a sparse one
 _REFINEMENTS = 9
@@ -164,13 +164,7 @@ class Factor:
             self._analysis.expect(np.zeros(n, dtype=np.int8))
         if not compute(self._analysis, self._values, raised, self._deadline):
             return False
-        sizes = with_data(matrix, np.abs(self._values))
-        with np.errstate(all="ignore"):
-            b = times(sizes, np.ones(n)) * (1.5 + np.sin(np.arange(n)))
-            x = b.copy()
-            self._analysis.apply(x)
-            error = (b - matrix @ x - raised * x) / (sizes @ np.abs(x) + raised * np.abs(x) + b)
-        return largest(error[b > 0]) <= STABLE_ERROR
+        return self._analysis.backward_error(self._values, raised) <= STABLE_ERROR
 
     def apply(self, b: FloatArray, *, transposed: bool = False) -> FloatArray:
         """The solution for the shifted matrix, unrefined. b may have several columns."""

@@ -2,33 +2,27 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from lcpkit._base.constants import (
-    EPS,
     FAINT_LOAD,
     ILL_CONDITIONED_LOAD,
     MOST_DATA_ERROR,
     NOISE_GAIN,
-    SETTLED,
 )
 from lcpkit._base.precision import rounding_of
 from lcpkit._base.types import FloatArray
 from lcpkit._forms.run import Run
 from lcpkit._forms.sparse_check import SurveyedSystem
 from lcpkit._forms.system import System
-from lcpkit._kernels.common.verdict import precise_w
 from lcpkit._linalg.arrays import largest, times
+from lcpkit._methods.sparse import refinement
 from lcpkit._methods.sparse.farkas import certify, signs
 from lcpkit._methods.sparse.units import equilibrated
 from lcpkit._policy import rounded
 from lcpkit._policy.sparse import ScaledRun
 
 _BULK = 1e-2  # of the largest unknown
-_MOST_STEPS = 50
-_KRYLOV = 1e-9  # the reduction in one step, so that the second reaches the last digit
 _DROWNED = (
     "z solves the equations, but is so large beside q that floats cannot check it; try exact=True."
 )
@@ -77,9 +71,8 @@ def refute_rounded(run: Run[SurveyedSystem], solve: rounded.Solve) -> bool:
 
 
 def has_no_bounds(system: SurveyedSystem) -> bool:
-    return bool(
-        system.floor == -np.inf and system.lower.max() == -np.inf and system.upper.min() == np.inf
-    )
+    lower, upper = system.lower, system.upper
+    return bool(len(lower) and lower[0] == -np.inf == lower.max() and upper.min() == np.inf)
 
 
 def may_lack_digits(system: SurveyedSystem, z: FloatArray) -> bool:
@@ -94,30 +87,16 @@ def may_lack_digits(system: SurveyedSystem, z: FloatArray) -> bool:
     return 0 < load < ILL_CONDITIONED_LOAD * largest(z / structure.column_scale)
 
 
-def solve_equations(run: Run[SurveyedSystem], scaled: ScaledRun) -> bool:
-    """Refine the best point's unknowns that are off their bounds, in twice the precision.
-
-    A small residual alone leaves an error of the condition number times eps. False if the steps do
-    not shrink, as on a singular matrix.
-    """
-    problem, equations, units = scaled.problem, scaled.equations, scaled.problem.units
+def solve_equations(run: Run[SurveyedSystem], scaled: ScaledRun, steps: int = 0) -> bool:
+    """Refine the best point, first by so many conjugate gradients. False on a singular matrix."""
+    problem, units = scaled.problem, scaled.problem.units
     assert units is not None
-    x, last = run.best / units, math.inf
-    block = equations.select(scaled, problem.basis_at(x))
-    for _ in range(_MOST_STEPS if len(block.free) else 0):
-        run.poll()
-        w = precise_w(problem.operator.entries, problem.q, x)[block.free]
-        step = None if equations.is_direct(scaled) else equations.iterate(scaled, block, w, _KRYLOV)
-        if step is None:
-            step = block.factor(run.settings, shift=0).apply(w)
-        error = largest(step)
-        if not error < last / 2:
-            break
-        x[block.free] -= step
-        last = error
-        if error <= EPS * largest(x):
-            break
-    if not last <= SETTLED * largest(x) < math.inf:
+    x = run.best / units
+    if steps and refinement.by_conjugate_gradients(scaled, x, steps) and run.offer(x * units + 0.0):
+        run.method = "conjugate_gradient"
+        return True
+    x = run.best / units
+    if not refinement.on_block(scaled, scaled.equations, x):
         return False
     z = problem.clip(x) * units + 0.0
     if run.offer(z) or run.solved:

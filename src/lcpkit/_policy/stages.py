@@ -23,7 +23,7 @@ from lcpkit._kernels.common.status import Status
 from lcpkit._linalg import multigrid
 from lcpkit._methods import dense
 from lcpkit._methods.sparse import conjugate, least, tridiagonal
-from lcpkit._methods.sparse.equations import BasisEquations
+from lcpkit._methods.sparse.equations import DIRECT_SIZE, BasisEquations
 from lcpkit._methods.sparse.units import without_far_bounds
 from lcpkit._policy import accuracy, components, sparse, table, work
 from lcpkit._policy.methods import METHODS, load
@@ -53,6 +53,9 @@ class StagedRun(Run[SurveyedSystem]):
         self.is_huge = False  # its solution may be made of errors in the data
         self.may_refute_rounded = last_resorts and system.precision > 0
         self.is_warm = settings.guess is not None
+        self.prefers_dense = work.prefers_dense(self.structure)
+        # Rounded data has no last digit to find.
+        self.has_exact_equations = not system.precision and accuracy.has_no_bounds(system)
 
     @cached_property
     def scaled(self) -> ScaledRun:
@@ -111,18 +114,13 @@ def _go_through(stages: tuple[Stage, ...], run: StagedRun) -> None:
         _refute_rounded(run)
 
 
-def _has_exact_equations(run: StagedRun) -> bool:
-    """Rounded data has no last digit to find."""
-    return accuracy.has_no_bounds(run.problem) and not run.problem.precision
-
-
 def _is_plain_equations(run: StagedRun) -> bool:
     """The dense kernels refine for themselves."""
-    return _has_exact_equations(run) and not work.prefers_dense(run.structure)
+    return run.has_exact_equations and not run.prefers_dense
 
 
 def _may_lack_digits(run: StagedRun) -> bool:
-    is_refined = work.prefers_dense(run.structure) or _has_exact_equations(run)
+    is_refined = run.prefers_dense or run.has_exact_equations
     return not is_refined and accuracy.may_lack_digits(run.problem, run.best)
 
 
@@ -132,7 +130,10 @@ def _equations(run: StagedRun) -> bool:
     if not run.solved:
         run.method = "block_pivot" if run.structure.bands is None else "tridiagonal"
         run.spend()
-    return accuracy.solve_equations(run, run.scaled)
+        if run.structure.bands is not None and tridiagonal.solve_equations(run):
+            return True
+    iterates = run.problem.size > DIRECT_SIZE and _suits_conjugate_gradients(run)
+    return accuracy.solve_equations(run, run.scaled, _CG_STEPS if iterates else 0)
 
 
 def _scaled(method: Callable[[ScaledRun], bool]) -> Step:
@@ -256,6 +257,13 @@ def _has_least_element(run: StagedRun) -> bool:
     return run.structure.is_z and run.problem.floor > -np.inf
 
 
+def _is_one_chain(run: StagedRun) -> bool:
+    """Nothing is quicker than its elimination, not even asking what else might be."""
+    structure = run.structure
+    is_chain = structure.is_z and structure.components == 1 and structure.bands is not None
+    return is_chain and not run.prefers_dense and run.problem.floor >= 0
+
+
 def _has_factor(run: StagedRun) -> bool:
     return run.is_warm and run.equations is not None and run.equations.is_factored
 
@@ -266,7 +274,7 @@ def _may_pivot_quickly(run: StagedRun) -> bool:
 
 
 def _affords_dense(run: StagedRun) -> bool:
-    return work.affords_dense(run.given.matrix) or work.prefers_dense(run.structure)
+    return work.affords_dense(run.given.matrix) or run.prefers_dense
 
 
 def _suits_conjugate_gradients(run: StagedRun) -> bool:
@@ -275,7 +283,7 @@ def _suits_conjugate_gradients(run: StagedRun) -> bool:
     if run.equations is not None or structure.survey.bandwidth <= 1:
         return False
     # Only for a Z-matrix can the steps be foreseen, so only there are they risked on a small one.
-    is_fair_bet = structure.is_z or not work.prefers_dense(structure)
+    is_fair_bet = structure.is_z or not run.prefers_dense
     return is_fair_bet and conjugate.is_promising(structure, _CG_STEPS)
 
 
@@ -299,7 +307,7 @@ _RAISED_FIRST = Stage(lambda run: _may_be_noisy(run) and _shows_rounding(run), _
 _ROUNDED = Stage(always, _refute_rounded)
 _AFTER_DENSE = (
     Stage(lambda run: run.last_resorts and run.message == CONTRADICTORY_MESSAGE, _literally),
-    Stage(_has_exact_equations, _equations),
+    Stage(lambda run: run.has_exact_equations, _equations),
     Stage(lambda run: run.last_resorts and work.affords_dense(run.given.matrix), _search),
 )
 
@@ -316,10 +324,11 @@ _FAST = (
 )
 
 AUTO = (
+    Stage(_is_one_chain, _tridiagonal),
     Stage(lambda run: _is_plain_equations(run) and run.structure.has_positive_diagonal, _equations),
     Stage(_suits_conjugate_gradients, partial(conjugate.conjugate_gradient, budget=_CG_STEPS)),
     Stage(lambda run: not run.is_warm and components.splits_cheaply(run.structure), _by_components),
-    Stage(lambda run: work.prefers_dense(run.structure), _dense_kernels),
+    Stage(lambda run: run.prefers_dense, _dense_kernels),
     *_FAST,
     Stage(lambda run: components.splits_evenly(run.structure), _by_components),
     _RAISED_FIRST,

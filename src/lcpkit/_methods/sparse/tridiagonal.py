@@ -12,6 +12,7 @@ from lcpkit._forms.sparse_check import SurveyedSystem
 from lcpkit._kernels.sparse import tridiagonal
 from lcpkit._kernels.sparse.rows import LOWER
 from lcpkit._linalg.arrays import Basis, times
+from lcpkit._methods.sparse.refinement import refine
 
 _GROWTH = 100  # of errors, for each row; a second difference has under one
 
@@ -72,3 +73,16 @@ def eliminate(run: Run[SurveyedSystem]) -> Basis | None:
     if not run.offer(z, copy=False):
         run.forget()  # it may be outside its bounds
     return basis if plain else None
+
+
+def solve_equations(run: Run[SurveyedSystem]) -> bool:
+    """Without bounds: refined elimination, unless it needs exchanges or the matrix is singular."""
+    system, bands = run.problem, run.problem.structure.bands
+    assert bands is not None
+    z, basis = np.zeros(system.size), np.arange(system.size, dtype=np.intc)
+
+    def error_for(w: FloatArray) -> FloatArray | None:
+        error, growth = tridiagonal.solve_basis(bands, -w, system.lower, system.upper, basis)
+        return error if growth <= _GROWTH * len(w) else None
+
+    return refine(run, system.entries, z, error_for) and run.offer(z, copy=False)
