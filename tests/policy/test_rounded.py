@@ -299,8 +299,11 @@ def test_a_closed_economy_meets_no_demand_and_a_nearly_closed_one_does(n, cut, t
         assert plan.success and plan.output.sum() == pytest.approx(1e4 * n, rel=0.02)
 
 
-def test_the_path_of_a_float32_rod_of_two_materials_has_no_end():
-    for seed, n in enumerate([30, 30, 60, 60]):
-        M, q = two_materials(np.random.default_rng(seed), n), np.ones(n, np.float32)
+def test_the_path_of_a_float32_stack_under_a_heavy_body_has_no_end():
+    n = 30
+    steps, q = np.eye(n) - np.eye(n, k=-1), np.ones(n, np.float32)
+    for heavy in 1e4, 2e4, 5e4:
+        masses = np.random.default_rng(0).uniform(1, 2, n) * np.r_[np.ones(n - 1), heavy]
+        M = steps / masses @ steps.T
         path = lcpkit.LCP(np.float32(M), q).trace(-2 * q)
         assert path.alpha_max == np.inf and np.allclose(path(1), np.linalg.solve(M, q), rtol=0.1)
