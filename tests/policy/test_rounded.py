@@ -1,4 +1,4 @@
-"""Rounded data gets the verdict of its unrounded twin, which is known by construction."""
+"""Rounded data never contradicts the verdict of its unrounded twin, known by construction."""
 
 from functools import partial
 
@@ -15,7 +15,7 @@ from benchmarks import model_trials
 from benchmarks.trials import printed
 from lcpkit.models import leontief, quadratic_program
 
-# How the data is cut, the `tol` that goes with that, and the error that a certificate may have.
+# How the data is cut, the `tol` that goes with that, and the error that this leaves.
 each_rounding = pytest.mark.parametrize(
     ("cut", "tol", "error"),
     [(np.float32, 1e-9, 1e-6), (partial(printed, digits=6), 1e-5, 1e-5)],
@@ -46,27 +46,31 @@ def inequalities(rng, n):
     return M, np.r_[rng.random(k), b], np.r_[np.full(k, -np.inf), np.zeros(k)]
 
 
-def assert_refutes_twin(M, q, lower, result, error):
-    y = result.certificate
-    assert result.status == "infeasible" and (y[lower == 0] >= 0).all()
-    slope = np.where(lower == 0, y @ M, abs(y @ M))
-    assert (slope <= error * (abs(y) @ abs(M))).all()
-    assert y @ q < -50 * error * (abs(y) @ abs(q))
+def is_called_contradictory(result):
+    return result.status == "inconclusive" and "contradict" in result.message
+
+
+def assert_not_solved_by_rounding(M, q, lower, result):
+    """Rounding seldom leaves a certificate, and one must hold for the data as given."""
+    if result.status == "infeasible":
+        checker.assert_refutes(np.float64(M), np.float64(q), result.certificate, lower=lower)
+    else:
+        assert is_called_contradictory(result) and result.certificate is None, result
 
 
 @each_rounding
 @pytest.mark.parametrize("store", [np.asarray, sp.csr_array])
 @pytest.mark.parametrize("family", [walls, network, inequalities])
-def test_a_singular_infeasible_problem_stays_so(family, store, cut, tol, error):
+def test_a_singular_infeasible_problem_is_not_solved(family, store, cut, tol, error):
     for seed, n in enumerate([4, 4, 8, 8, 12, 12, 40, 40]):
         M, q, lower = family(np.random.default_rng(seed), n)
         result = lcpkit.solve(store(cut(M)), cut(q), lower=lower, tol=tol)
-        assert_refutes_twin(M, q, lower, result, error)
+        assert_not_solved_by_rounding(cut(M), cut(q), lower, result)
 
 
 @each_rounding
 @pytest.mark.parametrize("family", [walls, network, inequalities])
-def test_it_stays_so_among_independent_blocks(family, cut, tol, error):
+def test_nor_is_it_among_independent_blocks(family, cut, tol, error):
     for seed in range(4):
         rng = np.random.default_rng(seed)
         own, q, lower = family(rng, 12)
@@ -74,11 +78,11 @@ def test_it_stays_so_among_independent_blocks(family, cut, tol, error):
         M = scipy.linalg.block_diag(own, *others)
         q, lower = np.append(q, rng.normal(size=360)), np.append(lower, np.zeros(360))
         result = lcpkit.solve(cut(M), cut(q), lower=lower, tol=tol)
-        assert_refutes_twin(M, q, lower, result, error)
+        assert_not_solved_by_rounding(cut(M), cut(q), lower, result)
 
 
 @each_rounding
-def test_every_entry_point_refutes_it(cut, tol, error):
+def test_no_entry_point_solves_it(cut, tol, error):
     for seed in range(8):
         M, q, lower = network(np.random.default_rng(seed), 6)
         given = {"lower": lower, "tol": tol}
@@ -86,23 +90,22 @@ def test_every_entry_point_refutes_it(cut, tol, error):
             lcpkit.Solver(cut(M), **given).solve(cut(q)),
             lcpkit.solve_batch(cut(M), cut(np.stack([q, q])), **given)[1],
         ):
-            assert_refutes_twin(M, q, lower, result, error)
-            is_exact = abs(result.certificate @ np.float64(cut(M))).max() < 1e-13
-            assert is_exact or "rounding of the data" in result.message
+            assert_not_solved_by_rounding(cut(M), cut(q), lower, result)
         M, q, lower = walls(np.random.default_rng(seed), 6)
         vertical = lcpkit.VerticalLCP(cut(M), cut(q), [1] * 6).solve(tol=tol)
-        assert_refutes_twin(M, q, lower, vertical, error)
+        assert_not_solved_by_rounding(cut(M), cut(q), lower, vertical)
 
 
 @each_rounding
-def test_the_other_forms_refute_it(cut, tol, error):
+def test_nor_do_the_other_forms(cut, tol, error):
     for seed, n in enumerate([4, 6, 8] * 3):
         M, q, lower = walls(np.random.default_rng(seed), n)
         pairs = np.arange(2 * n).reshape(2, n).T
         problem = lcpkit.GeneralizedLCP(cut(np.c_[M, -np.eye(n)]), pairs, b=cut(-q))
-        assert_refutes_twin(M, q, lower, problem.solve(tol=tol), error)
+        assert_not_solved_by_rounding(cut(M), cut(q), lower, problem.solve(tol=tol))
         result = lcpkit.ExtendedLCP(np.eye(n), np.zeros(n), cut(M), cut(q)).solve(tol=tol)
-        assert_refutes_twin(M, q, lower, result._replace(certificate=result.certificate[n:]), error)
+        y = None if result.certificate is None else result.certificate[n:]
+        assert_not_solved_by_rounding(cut(M), cut(q), lower, result._replace(certificate=y))
 
 
 def test_exact_arithmetic_still_takes_float32_literally():
@@ -171,24 +174,26 @@ def test_a_clean_program_does_not_drift_along_its_optima():
 
 
 @each_rounding
-def test_an_unbounded_program_stays_so(cut, tol, error):
+def test_an_unbounded_program_is_not_solved(cut, tol, error):
     for seed in range(20):
         P, c, A, l, u, _ = program(np.random.default_rng(seed), "unbounded")
         optimum = quadratic_program(*map(cut, (P, c, A, l, u)), tol=tol)
-        d = optimum.certificate
-        assert optimum.status == "unbounded" and c @ d < -50 * error * (abs(c) @ abs(d))
-        assert (abs(P @ d) <= error * (abs(P) @ abs(d))).all()
-        assert (A @ d >= -error * (abs(A) @ abs(d))).all()
+        if not is_called_contradictory(optimum):
+            d, (P, c, A) = optimum.certificate, map(cut, (P, c, A))
+            assert optimum.status == "unbounded" and c @ d < 0
+            assert (abs(P @ d) <= 1e-13 * (abs(P) @ abs(d))).all()
+            assert (A @ d >= -1e-13 * (abs(A) @ abs(d))).all()
 
 
 @each_rounding
-def test_an_infeasible_program_stays_so(cut, tol, error):
+def test_an_infeasible_program_is_not_solved(cut, tol, error):
     for seed in range(20):
         P, c, A, l, u, _ = program(np.random.default_rng(seed), "infeasible")
         optimum = quadratic_program(*map(cut, (P, c, A, l, u)), tol=tol)
-        y = optimum.certificate
-        assert optimum.status == "infeasible" and y.max() <= 0 and l @ y < 0
-        assert (abs(y @ A) <= error * (abs(y) @ abs(A))).all()
+        if not is_called_contradictory(optimum):
+            y, A = optimum.certificate, cut(A)
+            assert optimum.status == "infeasible" and y.max() <= 0 and l @ y < 0
+            assert (abs(y @ A) <= 1e-13 * (abs(y) @ abs(A))).all()
 
 
 @each_rounding
@@ -265,7 +270,7 @@ def test_a_clean_free_beam_under_a_net_load_is_infeasible(n):
     for seed in range(6):
         rng = np.random.default_rng(seed)
         M, q = bends.T @ sp.diags_array(rng.uniform(0.5, 2, n - 2)) @ bends, rng.normal(size=n) - 1
-        assert_refutes_twin(M, q, np.full(n, -np.inf), lcpkit.solve(M, q, lower=None), 1e-13)
+        checker.assert_result(M, q, lcpkit.solve(M, q, lower=None), "infeasible", lower=-np.inf)
 
 
 @pytest.mark.parametrize("n", [4, 6, 12])
@@ -294,7 +299,8 @@ def test_a_closed_economy_meets_no_demand_and_a_nearly_closed_one_does(n, cut, t
     for seed in range(6):
         inputs = np.random.default_rng(seed).random((n, n))
         inputs, demand = inputs / inputs.sum(axis=0), np.ones(n)
-        assert leontief(cut(inputs), demand, tol=tol).status == "infeasible"
+        plan = leontief(cut(inputs), demand, tol=tol)
+        assert plan.status == "infeasible" or is_called_contradictory(plan)
         plan = leontief(cut(0.9999 * inputs), demand, tol=tol)
         assert plan.success and plan.output.sum() == pytest.approx(1e4 * n, rel=0.02)
 

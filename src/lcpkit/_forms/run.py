@@ -18,20 +18,14 @@ from lcpkit._kernels.common.status import INACCURATE_MESSAGE, Status
 
 UNCONFIRMED_MESSAGE = "The method's answer holds up to rounding but not exactly; try method='auto'."
 _OUT_OF_MEMORY = "The method ran out of memory; z is the best point so far."
-
-
-def _rounding_note(error: float) -> str:
-    """What to add to the message of a certificate that holds only to the rounding of the data."""
-    if not error:
-        return ""
-    return (
-        f" It holds to the rounding of the data, {error:.0e} of each entry, which alone could "
-        "make room for a huge solution."
-    )
+CONTRADICTION_MESSAGE = (
+    "The constraints contradict each other but for the rounding of the data, which proves nothing: "
+    "it may hide a large solution. Build the data in float64 for a verdict."
+)
 
 
 def caveats_of(result: Solution) -> str:
-    """What the message of an infeasible result says against its certificate, for another one."""
+    """What the message of an infeasible result says of its margin, for another one."""
     return "" if result.certificate is None else result.message.removeprefix(INFEASIBLE_MESSAGE)
 
 
@@ -71,7 +65,7 @@ class Run(Generic[P_co]):
         self.method = method or settings.method  # the one at work
         self.status, self.message = Status.INCONCLUSIVE, INACCURATE_MESSAGE  # without a proof
         self.farkas: NDArray[Any] | None = None
-        self.farkas_error = 0.0  # the relative change in the matrix that makes it exact
+        self._is_farkas_rough = False  # it needs a change in the matrix
         self.w: NDArray[Any]  # at the point last offered
         self.error = math.inf  # likewise
         self._best: _Iterate | None = None
@@ -158,12 +152,15 @@ class Run(Generic[P_co]):
         self._best = None
 
     def refute(self, y: NDArray[Any], error: float = 0) -> bool:
-        """Whether y is a Farkas vector, perhaps but for a relative `error` in the matrix."""
+        """Whether y is a Farkas vector, perhaps but for a relative `error` in the matrix.
+
+        Such a y ends the run, since any z would be made of that error, but it is no certificate.
+        """
         problem: Any = self.problem
         if (abs(y) < math.inf).all() and (
             problem.nearly_refutes(y, error) if error else problem.refutes(y)
         ):
-            self.farkas, self.farkas_error = y, error
+            self.farkas, self._is_farkas_rough = y, error > 0
         return self.farkas is not None
 
     def give_up(self, message: str, status: Status = Status.INCONCLUSIVE) -> bool:
@@ -187,12 +184,13 @@ class Run(Generic[P_co]):
             origin = self.problem.origin()
             self._best = _Iterate(origin, *self.problem.measure(origin))
         z, w, residual, error = self._best
-        status, message = self.status, self.message
-        if self.farkas is not None:
+        status, message, farkas = self.status, self.message, self.farkas
+        if farkas is not None and self._is_farkas_rough and not self.problem.refutes(farkas):
+            status, message, farkas = Status.INCONCLUSIVE, CONTRADICTION_MESSAGE, None
+        elif farkas is not None:
             status, message = Status.INFEASIBLE, INFEASIBLE_MESSAGE
-            message += _rounding_note(self.farkas_error)
             if hasattr(self.problem, "margin"):  # exact arithmetic needs none
-                message += thin_margin_note(self.problem.margin(self.farkas))
+                message += thin_margin_note(self.problem.margin(farkas))
         elif self.solved:
             status, message = Status.SOLVED, SOLVED_MESSAGE
         return Solution(
@@ -203,5 +201,5 @@ class Run(Generic[P_co]):
             residual=error if residual <= self.settings.tol < error < math.inf else residual,
             method=self.method if self.settings.method == "auto" else self.settings.method,
             iterations=self.iterations,
-            certificate=self.farkas,
+            certificate=farkas,
         )

@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy.sparse import csr_array
 
-from lcpkit._base.precision import rounding_of
 from lcpkit._base.settings import Settings
 from lcpkit._base.types import IndexArray, Matrix
 from lcpkit._forms.run import Run
@@ -102,8 +101,7 @@ def solve_each(
         if result.certificate is not None:
             farkas = np.zeros(len(system.q))
             farkas[rows] = result.certificate
-            entries = part.matrix if isinstance(part.matrix, np.ndarray) else part.matrix.data
-            if run.refute(farkas) or run.refute(farkas, rounding_of(entries, part.precision)):
+            if run.refute(farkas):
                 failure = result
                 break
         if not result.success and (failure is None or failure.status is not Status.NO_SOLUTION):

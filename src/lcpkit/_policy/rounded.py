@@ -2,7 +2,8 @@
 
 Rounding makes a singular matrix regular or indefinite. Taken literally, the problem may then have
 only a huge solution, which follows the errors. Its unrounded twin has either a point of moderate
-size or a Farkas vector, and each is found here by a well-posed problem.
+size or a Farkas vector, and each is found here by a well-posed problem. That vector does not hold
+for the data as given, so it only keeps a huge z from being called a solution.
 """
 
 from __future__ import annotations

@@ -13,6 +13,7 @@ import numpy as np
 from lcpkit._base.input import as_dense
 from lcpkit._base.precision import rounding_of
 from lcpkit._base.settings import DEFAULT_TOL, Settings
+from lcpkit._base.types import FloatArray
 from lcpkit._forms import demands
 from lcpkit._forms.run import Run
 from lcpkit._forms.sparse_check import SurveyedSystem
@@ -99,6 +100,14 @@ def follow_up(system: System, settings: Settings, result: Solution) -> Solution:
     with np.errstate(all="ignore"):
         outcome = run.complete(partial(_go_through, (first, _ROUNDED, *_AFTER_DENSE)))
     return result if result.success and outcome.success else outcome
+
+
+def rough_farkas(system: System, settings: Settings) -> FloatArray | None:
+    """A Farkas vector that holds to the rounding of the matrix, if there is one."""
+    run = StagedRun(system, settings, None, last_resorts=True)
+    with np.errstate(all="ignore"):
+        run.complete(lambda _: _refute_rounded(run))
+    return run.farkas
 
 
 def _go_through(stages: tuple[Stage, ...], run: StagedRun) -> None:

@@ -17,7 +17,7 @@ from lcpkit._base.settings import DEFAULT_TOL, Settings, as_between, as_deadline
 from lcpkit._base.types import Data, FloatArray
 from lcpkit._forms.program import Program, compressed
 from lcpkit._forms.remote import is_remote
-from lcpkit._forms.run import Run, caveats_of
+from lcpkit._forms.run import CONTRADICTION_MESSAGE, Run, caveats_of
 from lcpkit._kernels.interior.conditions import SortedCsr, are_plain, compress
 from lcpkit._linalg.definite import is_definite
 from lcpkit._linalg.scaling import equilibrate
@@ -29,6 +29,10 @@ _NOISE_PER_DEFICIT = 4  # errors that bend P down one way bend it up in others
 _DENSE_SHARE = 0.2  # of nonzeros, from which P is factorised as a dense matrix
 _FEW_ENTRIES = 1000  # which cost less than the analysis of a sparse one
 _PASSED = "The optimality conditions and the duality gap passed the check."
+_BUT_FOR_ROUNDING = (
+    "The conditions of optimality contradict each other but for the rounding of the data, so the "
+    "program is probably infeasible or unbounded. Build the data in float64 for a verdict."
+)
 _CLEANED = f" Costs or limits under {ROUNDED_CONSTANT:g} were taken for rounded zeros."
 _INDEFINITE = (
     f" P is indefinite, by under {NEARLY_CONVEX:g} of its norm, and was taken for semidefinite."
@@ -222,6 +226,8 @@ def solve(program: Program, settings: Settings) -> Optimum:
         )
     if result.status == "limit":
         return at_limit(x, result.message)
+    if result.message is CONTRADICTION_MESSAGE:
+        return replace(undecided(x, out_of_time=False), message=_BUT_FOR_ROUNDING)
     if kkt.is_constant:
         return undecided(x, out_of_time=False)
     # A ray means nothing without a feasible point, and infeasibility is plainer without costs.

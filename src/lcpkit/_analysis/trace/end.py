@@ -16,7 +16,7 @@ from lcpkit._forms.system import System
 from lcpkit._linalg import farkas
 from lcpkit._linalg.arrays import as_csr, spread, times
 from lcpkit._linalg.definite import is_definite
-from lcpkit._policy import dispatch
+from lcpkit._policy import dispatch, stages
 
 _STEPS_PER_UNKNOWN = 4
 
@@ -99,7 +99,7 @@ class PathEnd:
         reach = alpha + (sizes.max() / abs(rows * self.p).max() or 1)
         if self.rounding:  # such a proof takes several solves, and a wide margin
             beyond = self._at(alpha + min(ROUNDED_END_STEP * self.rounding, 1) * reach)
-            y = dispatch.solve(beyond, aside(self.settings, 10 * (len(z) + 30))).certificate
+            y = stages.rough_farkas(beyond, aside(self.settings, 10 * (len(z) + 30)))
         else:
             beyond = self._at(alpha + END_STEP * reach)
             y = dispatch.solve_directly(beyond, aside(self.settings, len(z))).certificate

@@ -55,7 +55,7 @@ def solve(system: ExtendedSystem, settings: Settings) -> Solution:
     elif system.constants[: system.signed].min(initial=0) >= 0:
         run.offer(system.origin())
     result = run.complete(load(METHODS[settings.method].extended))
-    if result.status is not Status.INCONCLUSIVE or settings.method != "auto":
+    if result.status is not Status.INCONCLUSIVE or settings.method != "auto" or run.decided:
         return result
 
     def search(limited: Settings) -> Solution:
