@@ -39,6 +39,12 @@ def splits_evenly(structure: MatrixStructure) -> bool:
     return labels is not None and np.bincount(labels).max() < _GIANT * len(labels)
 
 
+def are_tiny(structure: MatrixStructure) -> bool:
+    """Whether no component is large enough for a factor to fill in."""
+    labels = structure.labels
+    return labels is not None and np.bincount(labels).max() <= _BUNDLE
+
+
 def splits_cheaply(structure: MatrixStructure) -> bool:
     """Whether dense solves of the parts are less work than any method on the whole."""
     if work.prefers_dense(structure) or not splits_evenly(structure):

@@ -206,8 +206,8 @@ def _without_far_bounds(run: StagedRun) -> bool:
 
 def _tridiagonal(run: StagedRun) -> bool:
     basis = tridiagonal.eliminate(run)
-    if run.solved or basis is None:
-        return run.solved
+    if run.decided or basis is None:
+        return run.decided
     found = _scaled(partial(least.chandrasekaran, basis=basis))(run)
     run.method = "tridiagonal"
     return found
@@ -290,6 +290,9 @@ def _suits_conjugate_gradients(run: StagedRun) -> bool:
     """A `Solver` gains more from a factorisation, which it keeps, and a band from elimination."""
     structure = run.structure
     if run.equations is not None or structure.survey.bandwidth <= 1:
+        return False
+    # They would take as many steps as the worst of all the components needs.
+    if run.problem.size > DIRECT_SIZE and components.are_tiny(structure):
         return False
     # Only for a Z-matrix can the steps be foreseen, so only there are they risked on a small one.
     is_fair_bet = structure.is_z or not run.prefers_dense

@@ -11,7 +11,7 @@ from lcpkit._forms.run import Run
 from lcpkit._forms.sparse_check import SurveyedSystem
 from lcpkit._kernels.sparse import tridiagonal
 from lcpkit._kernels.sparse.rows import LOWER
-from lcpkit._linalg.arrays import Basis, times
+from lcpkit._linalg.arrays import Basis, largest, times
 from lcpkit._methods.sparse.refinement import refine
 
 _GROWTH = 100  # of errors, for each row; a second difference has under one
@@ -51,8 +51,17 @@ def _from_below(system: SurveyedSystem, basis: Basis, z: FloatArray, tol: float)
     return tridiagonal.solve_basis(bands, raised, *bounds, basis)[0]
 
 
+def _blocked_row(bands: FloatArray, basis: Basis, w: FloatArray) -> FloatArray:
+    """Multipliers that add the rows of the basis to the most negative row that stayed outside."""
+    transposed, zeros, unit = bands.copy(), np.zeros(len(w)), np.zeros(len(w))
+    transposed[1::3], transposed[2::3] = bands[2::3], bands[1::3]
+    unit[np.argmin(np.where(basis < 0, w, np.inf))] = 1
+    y = tridiagonal.solve_basis(transposed, zeros, unit, zeros + np.inf, basis)[0]
+    return y / largest(y)
+
+
 def eliminate(run: Run[SurveyedSystem]) -> Basis | None:
-    """Offer the solution for a K-matrix, or the least element for a Z-matrix.
+    """Offer the solution for a K-matrix, or for a Z-matrix the least element or a Farkas vector.
 
     If there are only lower bounds, the basis returned is one to go on climbing from.
     """
@@ -72,6 +81,8 @@ def eliminate(run: Run[SurveyedSystem]) -> Basis | None:
         z = _from_below(system, basis, z, run.settings.tol)
     if not run.offer(z, copy=False):
         run.forget()  # it may be outside its bounds
+        if plain:
+            run.refute(_blocked_row(bands, basis, run.w))
     return basis if plain else None
 
 
