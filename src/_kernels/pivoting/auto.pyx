@@ -58,7 +58,7 @@ cdef ExitFlag pivot_in_blocks(Workspace* ws, bint warm) noexcept nogil:
             return outcome
         start_at(ws, ws.z if outcome == INACCURATE else ws.start, False)
     elif (ws.n > SMALL and not warm and not 0 <= ws.settings.max_iter < 100
-          and has_positive_diagonal(ws)):
+          and has_positive_diagonal(ws) and not has_no_bounds(ws)):
         outcome = guess_by_sweeps(ws)
         if outcome != RUNNING:
             return outcome

@@ -69,16 +69,19 @@ cdef bint verify(Workspace* ws) noexcept nogil:
     A solution that is not sharp keeps the promise of `solved`, but is worth improving on.
     """
     cdef const double* checked
+    cdef double before, strict = INFINITY
     cdef int attempt
     unscale(ws.n, ws.z, ws.scaling.columns, ws.scaling.given.lower, ws.scaling.given.upper,
             ws.check.trial.z)
     for attempt in range(4):
         judge_answer(ws, &ws.check.trial, ws.settings.tol)
         checked, ws.check.trial.method = ws.check.trial.z, ws.method
+        before, strict = strict, ws.check.trial.strict
         if is_better(ws):
             ws.answer, ws.check.trial = ws.check.trial, ws.answer
-        # Clearing the end of a true tail only moves it, so a solution gets one such try.
-        if ws.answer.sharp or attempt and has_solution(ws) or not clear_noise(ws, checked):
+        # Clearing the end of a true tail only moves it to where it is larger.
+        if (ws.answer.sharp or attempt and (has_solution(ws) or strict > 2 * before)
+                or not clear_noise(ws, checked)):
             break
     return ws.answer.sharp
 

@@ -284,7 +284,8 @@ class _SearchPass:
         self.show(self.jobs)
         if not self._unfinished() or any(job.has_no_solution for job in self.jobs):
             return False
-        if self.limits.seconds_left() <= max(0, sum(j.closing_seconds for j in self.jobs) - _LATE):
+        left = self.limits.seconds_left()
+        if left < math.inf and left <= max(0, sum(j.closing_seconds for j in self.jobs) - _LATE):
             raise LimitReached
         if sum(job.memory for job in self.jobs) > self.limits.memory:
             raise MemoryError

@@ -36,7 +36,7 @@ class Equilibria:
 
     def __init__(self, A: NDArray[Any], B: NDArray[Any], solutions: SolutionSet) -> None:
         # The solutions come in lexicographic order; its reverse starts with the first strategies.
-        self.x, self.y = np.hsplit(solutions.vertices[::-1, :-2], [len(A)])
+        self.x, self.y = solutions.vertices[::-1, : len(A)], solutions.vertices[::-1, len(A) : -2]
         self.complete, self.message = solutions.complete, solutions.message
         self._games, self._solutions = (A, B), solutions
 

@@ -43,10 +43,10 @@ def _read(matrix: Matrix, source: Data, precision: float, deadline: float) -> Tr
         require_time(deadline)
         values = matrix[kept]
     else:
-        triplets = matrix.tocoo()
-        kept = triplets.data != 0
-        rows, cols = triplets.row[kept].astype(np.intp), triplets.col[kept].astype(np.intp)
-        values = triplets.data[kept]
+        stored = matrix.tocsr()
+        kept = np.flatnonzero(stored.data[: stored.nnz])
+        rows = np.repeat(np.arange(shape[0]), np.diff(stored.indptr))[kept]
+        cols, values = stored.indices[kept].astype(np.intp), stored.data[kept]
     require_time(deadline)
     if precision and not are_counts(values, precision):
         return Triplets.rounded(shape, rows, cols, values, precision)

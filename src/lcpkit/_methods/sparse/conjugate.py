@@ -30,14 +30,15 @@ def is_promising(structure: MatrixStructure, budget: int) -> bool:
 def conjugate_gradient(run: Run[SurveyedSystem], budget: float) -> bool:
     """For a matrix that is symmetric once its rows are scaled. It soon gives up if it is slow."""
     system, matrix = run.problem, run.problem.structure.matrix
+    guess, left = run.settings.guess, run.limits.iterations_left()
+    z = system.origin() if guess is None else system.clip(guess)
+    if guess is not None and run.offer(z):
+        return True
     parts = matrix.indptr, matrix.indices, matrix.data
     weights = symmetriser(*parts)
     if weights is None:
         return run.give_up("M is not symmetric; try method='auto'.")
-    run.method, guess, left = "conjugate_gradient", run.settings.guess, run.limits.iterations_left()
-    z = system.origin() if guess is None else system.clip(guess)
-    if guess is not None and run.offer(z):
-        return True
+    run.method = "conjugate_gradient"
     limits = math.inf if left is None else left, run.limits.seconds_left()
     data = system.q, system.lower, system.upper
     # Beyond the errors of a singular matrix, the steps would only follow them.
