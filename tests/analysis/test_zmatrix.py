@@ -302,3 +302,13 @@ def test_only_a_dominant_matrix_and_an_accurate_point_are_spared_refinement(stor
     assert not is_sharp(by_rows, [-1, -1], [1, 1 + 1e-11])
     assert not is_sharp(by_rows, [-2, 9 - 1e-10], [1, 0])
     assert not is_sharp([[1, -1], [-1, 1]], [0, 0], [1, 1])  # a solution, but not the least
+
+
+@pytest.mark.parametrize("drift", [0, 0.01])
+def test_an_overloaded_chain_is_refuted_by_its_elimination(drift):
+    n = 500
+    M = sparse.diags_array([-1.0 - drift, -1.0], offsets=[-1, 1], shape=(n, n))
+    M, q = sparse.csr_array(M - sparse.diags_array(M.sum(axis=1))), -1 - np.cos(np.arange(n))
+    result = lcpkit.solve(M, q)
+    checker.assert_result(M, q, result, "infeasible")
+    assert result.iterations == 1

@@ -125,13 +125,14 @@ cdef uint64_t signature(const Workspace* ws) noexcept nogil:
     return total
 
 
-cdef bint confirm(Workspace* ws) noexcept nogil:
+cdef bint confirm(Workspace* ws, bint may_correct) noexcept nogil:
     """Verify, with iterative refinement if that is what it takes."""
     refine_if_needed(ws)
     if verify(ws) or (has_solution(ws) and has_no_bounds(ws) and not noise_of(ws)):
         return True
-    correct(ws, 0)
-    return verify(ws)
+    if may_correct:
+        correct(ws, 0)
+    return may_correct and verify(ws)
 
 
 cdef ExitFlag block_pivot(Workspace* ws, bint impatient) noexcept nogil:
@@ -158,7 +159,8 @@ cdef ExitFlag block_pivot(Workspace* ws, bint impatient) noexcept nogil:
         is_near = found.worst <= BLOCK_NOISE * largest(ws.n, ws.z)
         near_steps += is_near
         if not found.count or is_near and (stalls or not near_steps & (near_steps - 1)):
-            if confirm(ws):
+            # A lone violation is the end of that tail, and wants its pivot before a correction.
+            if confirm(ws, found.count != 1 or stalls > 1):
                 return SOLVED
             found = find_violations(ws, 0, impatient)
             if not found.count or (has_solution(ws) and stalls):
