@@ -141,8 +141,11 @@ cdef double failed_pivot(ActiveBlock* self, blas_int order) noexcept nogil:
     cdef blas_int before = order - 1, stride = <blas_int>self.stride
     cdef Py_ssize_t j
     cdef double* row = self.factor + before
-    gather(self, order, 0, NULL)
     cdef double pivot = row[before * self.stride]
+    if pivot <= 0 and pivot != column(self.lcp, self.columns[before])[self.rows[before]]:
+        return pivot  # it has, which spares a second factorisation
+    gather(self, order, 0, NULL)
+    pivot = row[before * self.stride]
     if factor_cholesky(before, self.factor, stride, self.clock):
         return 0
     dtrsv(b"L", b"N", b"N", &before, self.factor, &stride, row, &stride)
