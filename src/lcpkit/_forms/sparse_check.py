@@ -30,7 +30,8 @@ class SurveyedSystem(System):
     @cached_property
     def floor(self) -> float:
         """The least lower bound, or -inf if there is any upper bound."""
-        return float(self.lower.min()) if self.upper.min() == np.inf else -np.inf
+        lower, upper = self.lower, self.upper  # `min` takes three times as long on short ones
+        return float(lower[lower.argmin()]) if upper[upper.argmin()] == np.inf else -np.inf
 
     @property
     def entries(self) -> Entries:

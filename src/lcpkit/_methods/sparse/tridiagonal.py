@@ -10,7 +10,6 @@ from lcpkit._base.types import FloatArray
 from lcpkit._forms.run import Run
 from lcpkit._forms.sparse_check import SurveyedSystem
 from lcpkit._kernels.sparse import tridiagonal
-from lcpkit._kernels.sparse.rows import LOWER
 from lcpkit._linalg.arrays import Basis, largest, times
 from lcpkit._methods.sparse.refinement import refine
 
@@ -69,7 +68,7 @@ def eliminate(run: Run[SurveyedSystem]) -> Basis | None:
     bands = system.structure.bands
     assert bands is not None
     data = bands, system.q, system.lower, system.upper
-    basis = np.full(system.size, LOWER, dtype=np.intc)
+    basis = np.zeros(system.size, dtype=np.intc)  # none is pinned
     plain = system.floor > -np.inf
     run.spend()
     if plain:
