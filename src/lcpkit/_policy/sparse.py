@@ -11,7 +11,7 @@ from lcpkit._base.constants import DIVERGED
 from lcpkit._base.limits import LimitReached
 from lcpkit._base.types import FloatArray
 from lcpkit._forms.run import Run
-from lcpkit._forms.sparse_check import SurveyedSystem
+from lcpkit._forms.surveyed import SurveyedSystem
 from lcpkit._linalg.arrays import largest, powers_of_two, times
 from lcpkit._linalg.multigrid import smooth_vector
 from lcpkit._linalg.structure import MatrixStructure

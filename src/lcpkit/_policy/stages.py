@@ -16,7 +16,7 @@ from lcpkit._base.settings import DEFAULT_TOL, Settings
 from lcpkit._base.types import FloatArray
 from lcpkit._forms import demands
 from lcpkit._forms.run import Run
-from lcpkit._forms.sparse_check import SurveyedSystem
+from lcpkit._forms.surveyed import SurveyedSystem
 from lcpkit._forms.system import System
 from lcpkit._kernels.bindings.report import CONTRADICTORY_MESSAGE, HUGE_MESSAGE
 from lcpkit._kernels.bindings.solution import Solution
@@ -26,7 +26,7 @@ from lcpkit._methods import dense
 from lcpkit._methods.sparse import conjugate, least, tridiagonal
 from lcpkit._methods.sparse.equations import DIRECT_SIZE, BasisEquations
 from lcpkit._methods.sparse.units import without_far_bounds
-from lcpkit._policy import accuracy, components, sparse, table, work
+from lcpkit._policy import accuracy, components, sparse, sparse_rounded, table, work
 from lcpkit._policy.methods import METHODS, load
 from lcpkit._policy.sparse import ScaledRun
 from lcpkit._policy.table import always
@@ -119,7 +119,7 @@ def _go_through(stages: tuple[Stage, ...], run: StagedRun) -> None:
         _equations(run)
     elif _may_lack_digits(run):
         accuracy.solve_equations(run, run.scaled)
-    if run.may_refute_rounded and accuracy.follows_noise(run.problem, run.best):
+    if run.may_refute_rounded and sparse_rounded.is_along_null_vector(run.problem, run.best):
         _refute_rounded(run)
 
 
@@ -220,7 +220,7 @@ def _thrifty_pivots(run: StagedRun) -> bool:
 def _raised(run: StagedRun) -> bool:
     name = run.settings.method
     method = "interior_point" if name == "auto" else name
-    return accuracy.with_raised_diagonal(run, partial(solve, last_resorts=False), method)
+    return sparse_rounded.with_raised_diagonal(run, partial(solve, last_resorts=False), method)
 
 
 def _refute_rounded(run: StagedRun) -> bool:
@@ -228,7 +228,7 @@ def _refute_rounded(run: StagedRun) -> bool:
         return False
     run.is_huge = run.solved
     run.may_refute_rounded = False  # it does not depend on the run so far
-    return accuracy.refute_rounded(run, partial(solve, last_resorts=False))
+    return sparse_rounded.refute_rounded(run, partial(solve, last_resorts=False))
 
 
 def _literally(run: StagedRun) -> bool:

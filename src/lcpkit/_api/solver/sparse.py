@@ -5,7 +5,7 @@ from __future__ import annotations
 from lcpkit._api.solver.engines import RestartingEngine
 from lcpkit._base.settings import Settings
 from lcpkit._base.types import Data, FloatArray
-from lcpkit._forms.sparse_check import SurveyedSystem
+from lcpkit._forms.surveyed import SurveyedSystem
 from lcpkit._kernels.bindings.solution import Solution
 from lcpkit._linalg.structure import MatrixStructure
 from lcpkit._methods.sparse.equations import BasisEquations

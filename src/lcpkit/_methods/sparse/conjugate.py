@@ -7,7 +7,7 @@ import math
 from lcpkit._base.constants import GRADIENT_NOISE, GRADIENT_REDUCTION
 from lcpkit._base.precision import rounding_of
 from lcpkit._forms.run import Run
-from lcpkit._forms.sparse_check import SurveyedSystem
+from lcpkit._forms.surveyed import SurveyedSystem
 from lcpkit._kernels.linalg.direct import symmetriser
 from lcpkit._kernels.sparse import conjugate
 from lcpkit._linalg.structure import MatrixStructure

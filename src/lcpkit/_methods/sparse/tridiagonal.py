@@ -8,7 +8,7 @@ from lcpkit._base.constants import SWEEP_ROUNDING
 from lcpkit._base.limits import Poll
 from lcpkit._base.types import FloatArray
 from lcpkit._forms.run import Run
-from lcpkit._forms.sparse_check import SurveyedSystem
+from lcpkit._forms.surveyed import SurveyedSystem
 from lcpkit._kernels.sparse import tridiagonal
 from lcpkit._linalg.arrays import Basis, largest, times
 from lcpkit._methods.sparse.refinement import refine

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from lcpkit._base.settings import DEFAULT_TOL
 from lcpkit._base.types import FloatArray
-from lcpkit._forms.sparse_check import SurveyedSystem
+from lcpkit._forms.surveyed import SurveyedSystem
 from lcpkit._kernels.sparse import loads
 from lcpkit._methods.sparse.problem import ScaledProblem
 
