@@ -40,7 +40,7 @@ cdef Stacked as_stacked(array, Py_ssize_t count, tuple shape):
 
 
 cdef class StackSolver:
-    """Solves problems of a `ProblemStack` into their rows of a `ResultTable`. One serves one thread."""
+    """Solves problems of a `ProblemStack` into their rows of a `ResultTable`, on one thread."""
 
     cdef Workspace* ws
     cdef Method method
