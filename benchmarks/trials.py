@@ -224,7 +224,9 @@ def network(rng):
     links += links.T * (1 if rng.random() < 0.5 else amounts(rng, (n, n)))
     M = np.diag(links.sum(axis=0)) - links
     if rng.random() < 0.5:
-        return planted(rng, M + np.diag(amounts(rng, n)))
+        grounds = amounts(rng, n)
+        grounds[0] += not grounds.any()  # or q could be nothing but the rounding of M z
+        return planted(rng, M + np.diag(grounds))
     q = -amounts(rng, n) * (rng.random(n) < rng.random())
     q[below(rng, n)] -= 1
     if rng.random() < 0.5:
