@@ -42,9 +42,11 @@ cdef ExitFlag conclude(Workspace* ws, ExitFlag outcome) noexcept nogil:
     if outcome != SOLVED and outcome != INFEASIBLE:
         verify(ws)
         outcome = SOLVED if has_solution(ws) else outcome
-    if outcome == SOLVED and not rests_on_singular_block(ws):
+    if (outcome == SOLVED or not is_final(outcome)) and rests_on_singular_block(ws):
+        outcome = INFEASIBLE
+    if outcome == SOLVED:
         return SOLVED
-    if outcome == SOLVED or outcome == INFEASIBLE:
+    if outcome == INFEASIBLE:
         outcome = review_refutation(ws)
         verify(ws)
         ws.answer.method = method

@@ -1,9 +1,9 @@
 """Turn the place where a method got stuck into a Farkas vector that passes the check."""
 
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, frexp, ldexp
+from libc.math cimport INFINITY, copysign, frexp, ldexp
 
-from lcpkit._kernels.common.vector cimport add_sized_dots, fill, largest
+from lcpkit._kernels.common.vector cimport add_sized_dots, copy, fill, largest
 from lcpkit._kernels.linalg.basis cimport complete_multipliers
 from lcpkit._kernels.linalg.factor cimport ActiveBlock, fit_block, invert_block
 from lcpkit._kernels.linalg.farkas cimport NEGATIVE, POSITIVE, Polishing, polish
@@ -103,8 +103,13 @@ cdef bint refute_by_null_vector(Workspace* ws) noexcept nogil:
         column(&ws.lcp, j)[j] = ws.saved.diagonal[j]
     if not is_regular:
         return False
-    fill(ws.m, 0, ws.farkas.y)
-    complete_multipliers(&ws.basis, ws.farkas.costs, ws.farkas.y)
+    for _ in range(2):  # the second step leaves each slope the same share of its terms
+        fill(ws.m, 0, ws.farkas.y)
+        complete_multipliers(&ws.basis, ws.farkas.costs, ws.farkas.y)
+        copy(ws.m, ws.farkas.y, ws.farkas.trial)
+        find_slopes(ws)
+        for j in range(block.rank):
+            ws.farkas.costs[j] = copysign(ws.farkas.size[block.columns[j]], ws.farkas.costs[j])
     block.has_inverse = False  # it is not that of the basis
     if refute(ws, ws.farkas.y):
         return True
