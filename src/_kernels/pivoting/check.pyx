@@ -3,8 +3,9 @@
 from libc.math cimport INFINITY, fabs
 
 from lcpkit._kernels.common.certificate cimport farkas_margin
-from lcpkit._kernels.common.constants cimport FAINT, GROSS_ERROR, NEGLIGIBLE_Z, NOISY_FAINT
-from lcpkit._kernels.common.vector cimport copy, largest
+from lcpkit._kernels.common.constants cimport (
+    FAINT, GROSS_ERROR, MODERATE, NEGLIGIBLE_Z, NOISY_FAINT)
+from lcpkit._kernels.common.vector cimport clip, copy, largest
 from lcpkit._kernels.common.verdict cimport BoxedLCP, Verdict, judge, normwise_error
 from lcpkit._kernels.linalg.problem cimport column
 from lcpkit._kernels.linalg.scaling cimport given_lcp
@@ -18,7 +19,9 @@ cdef extern from "pivoting/check_loops.h" nogil:
 
 cdef void judge_answer(Workspace* ws, Answer* answer, double tol) noexcept nogil:
     cdef BoxedLCP lcp = given_lcp(&ws.scaling, precision_of(ws))
-    cdef double error, faint = NOISY_FAINT if lcp.precision else FAINT
+    cdef double error, faint = FAINT
+    if lcp.precision:  # a z is huge too where the errors that it magnifies are a hundredth of q
+        faint = clip(MODERATE * lcp.precision, NOISY_FAINT, 1 / MODERATE)
     ws.check.point.z, ws.check.point.w = answer.z, answer.w
     cdef Verdict verdict = judge(&lcp, &ws.check.point, tol, faint)
     answer.residual, answer.strict, answer.huge = (verdict.residual, verdict.strict,
