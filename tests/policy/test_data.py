@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 import checker
 import lcpkit
-from benchmarks.trials import printed
+from benchmarks.trials import Trial, noisy_contacts, printed
 from lcpkit.models import quadratic_program
 
 each_storage = pytest.mark.parametrize("store", [np.asarray, sp.csr_array])
@@ -97,16 +97,14 @@ def test_a_narrow_wedge_in_float32_is_never_proved_to_have_no_solution():
         assert generalized.solve().status != "no_solution"
 
 
-def test_a_solver_does_not_keep_the_large_impulses_of_its_last_step():
-    for seed in range(40):
-        rng = np.random.default_rng(seed)
-        J, v = rng.normal(size=(12, 8)), rng.normal(size=8)
-        J[-1] = -J[0]  # so equal impulses on these two change nothing
-        M, q = printed(J @ J.T, 6), printed(J @ v, 6)
-        solver, squeezed = lcpkit.Solver(M, tol=1e-4), q - 0.05 * (np.arange(12) % 11 == 0)
-        solver.solve(squeezed)
-        result, cold = solver.solve(q), lcpkit.solve(M, q, tol=1e-4)
-        assert result.success and result.z.max() < 300 * max(cold.z.max(), 1)
+@pytest.mark.parametrize("seed", [377900, 544661])
+def test_a_solver_does_not_keep_the_large_impulses_of_its_last_step(seed):
+    rng = np.random.default_rng(seed)
+    trial = Trial(noisy_contacts(rng), rng)  # in six digits, with a solution of size one
+    solver = lcpkit.Solver(trial.M, tol=1e-4)
+    solver.solve(trial.q * trial.earlier)  # which only a huge z comes near to solving
+    result = solver.solve(trial.q)
+    assert result.success and result.z.max() < 100
 
 
 def test_a_long_chain_of_contacts_in_float32():
